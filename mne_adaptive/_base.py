@@ -1,0 +1,491 @@
+"""The verbs that all estimators share.
+
+An estimator keeps what it learns in ``_state``, an immutable value that updates
+replace. So a shallow copy is a snapshot, a failed call can be undone, and
+``reset`` is one assignment.
+
+Pipelines, replays and streams drive estimators through a few private methods:
+
+``_read(X)``            check input; the result has a length and can be sliced
+``_trace(data)``        what each step sees of these trials now; changes nothing
+``_transform(trace)``   a transformer's output
+``_scores(trace)``      a classifier's log posteriors, up to a constant a trial
+``_observe(trace)``     learn what one trial tells without its label
+``_teach(trace, k)``    learn what its label, class number k, adds
+"""
+
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from os import PathLike
+from typing import Any, TypeVar
+
+import mne
+import numpy as np
+from sklearn.base import BaseEstimator, ClassifierMixin, TransformerMixin
+from sklearn.exceptions import NotFittedError
+from sklearn.metrics import accuracy_score
+
+from . import _input
+from ._channels import Layout
+from ._checks import Verbose, check_positive, log_level, logger
+from ._labels import EventLabels, check_labels, encode_classes, index_classes
+from ._trials import Block, Trials
+from .core._linalg import Array
+
+Self = TypeVar("Self", bound="Adaptive")
+
+
+def softmax(scores: Array) -> Array:
+    odds = np.exp(scores - scores.max(axis=1, keepdims=True))
+    return odds / odds.sum(axis=1, keepdims=True)
+
+
+class Saveable:
+    def save(
+        self,
+        fname: str | PathLike[str],
+        overwrite: bool = False,
+        *,
+        verbose: Verbose = None,
+    ) -> None:
+        """Write the calibration and the adapted state to one HDF5 file.
+
+        Parameters
+        ----------
+        fname : path-like
+            The file, usually ending in ``.h5``.
+        overwrite : bool
+            Whether to replace an existing file.
+        verbose : bool | str | int | None
+            MNE's log level for this call.
+
+        See Also
+        --------
+        mne_adaptive.read_decoder
+        """
+        from .io import _write_decoder  # io knows every class, this one included
+
+        with log_level(verbose):
+            _write_decoder(self, fname, overwrite)
+
+
+class Adaptive(Saveable, BaseEstimator):
+    _needs_labels = False  # to calibrate
+    _learns_labels = False  # afterwards
+    _state: Any
+    _initial_state: Any
+    classes_: Array
+
+    def fit(self: Self, X: Any, y: Any = None, *, verbose: Verbose = None) -> Self:
+        """Calibrate, and forget everything earlier.
+
+        Parameters
+        ----------
+        X : Epochs | Raw | list | ndarray
+            A signal, as array ``(n_trials, n_channels, n_times)``; for the
+            classifiers on features, ``(n_trials, n_features)``.
+        y : array-like, shape (n_trials,) | None
+            Labels. If None, they come from the events of Epochs or the annotations
+            of a Raw.
+        verbose : bool | str | int | None
+            MNE's log level for this call.
+
+        Returns
+        -------
+        self : object
+            The calibrated estimator.
+        """
+        with self._calibrating(verbose):
+            self._fit_input(X, y)
+        return self
+
+    def adapt(self: Self, X: Any, *, verbose: Verbose = None) -> Self:
+        """Re-estimate from one unlabelled block, starting from the calibration.
+
+        Parameters
+        ----------
+        X : Epochs | Raw | list | ndarray
+            The block. Of a Raw, all samples outside BAD annotations count.
+        verbose : bool | str | int | None
+            MNE's log level for this call.
+
+        Returns
+        -------
+        self : object
+            The adapted estimator. What ``partial_fit`` taught it is forgotten.
+        """
+        self._check_ready()
+        with log_level(verbose), self._atomic():
+            block = self._read_block(X)
+            self._reset()
+            self._reestimate(block)
+            logger.info("Adapted %s to an unlabelled block.", type(self).__name__)
+        return self
+
+    def partial_fit(
+        self: Self,
+        X: Any,
+        y: Any = None,
+        *,
+        classes: Any = None,
+        verbose: Verbose = None,
+    ) -> Self:
+        """Learn from trials in order; calibrate if not yet fitted.
+
+        Parameters
+        ----------
+        X : Epochs | Raw | list | ndarray
+            The trials. A Raw is cut into windows as long as a calibration trial.
+        y : array-like, shape (n_trials,) | None
+            Labels, for estimators that learn from them. Events are never read.
+        classes : array-like | None
+            For scikit-learn's sake. The first call must hold trials of them all.
+        verbose : bool | str | int | None
+            MNE's log level for this call.
+
+        Returns
+        -------
+        self : object
+            The updated estimator.
+        """
+        if not self.__sklearn_is_fitted__():
+            return self._start(X, y, classes, verbose)
+        self._check_params()
+        with log_level(verbose):
+            data = self._read(X)
+        indices = None if y is None else self._label_indices(y, len(data))
+        undo = self._snapshot()
+        try:
+            for k in range(len(data)):
+                trace = self._trace(data if len(data) == 1 else data[k : k + 1])
+                self._learn(trace, None if indices is None else indices[k])
+        except BaseException:
+            undo()
+            raise
+        return self
+
+    def reset(self: Self) -> Self:
+        """Return to the state right after ``fit``.
+
+        Returns
+        -------
+        self : object
+            The estimator as it was calibrated.
+        """
+        self._check_ready()
+        self._reset()
+        return self
+
+    def __sklearn_is_fitted__(self) -> bool:
+        return "_state" in vars(self)
+
+    def _start(self: Self, X: Any, y: Any, classes: Any, verbose: Verbose) -> Self:
+        if y is None and self._needs_labels:
+            raise ValueError(
+                f"This {type(self).__name__} is not fitted, and calibration requires y to "
+                "be passed, but the target y is None. Call fit first, or pass y."
+            )
+        if y is not None and classes is not None and len(np.setdiff1d(classes, y)):
+            raise ValueError(
+                f"The first call calibrates, but y has no trial of {np.setdiff1d(classes, y)}. "
+                "Start with trials of every class."
+            )
+        return self.fit(X, y, verbose=verbose)
+
+    def _label_indices(self, y: Any, n_trials: int) -> list[int] | None:
+        labels = check_labels(y, n_trials)
+        return (
+            index_classes(labels, self.classes_) if hasattr(self, "classes_") else None
+        )
+
+    @contextmanager
+    def _calibrating(self, verbose: Verbose = None) -> Iterator[None]:
+        self._check_params()
+        with log_level(verbose), self._atomic():
+            self._state = None
+            yield
+            self._initial_state = self._state
+            logger.info("Calibrated %s.", type(self).__name__)
+
+    @contextmanager
+    def _atomic(self) -> Iterator[None]:
+        undo = self._snapshot()
+        try:
+            yield
+        except BaseException:
+            undo()
+            raise
+
+    def _snapshot(self) -> Callable[[], None]:
+        attributes = vars(self).copy()
+        return lambda: setattr(self, "__dict__", attributes)
+
+    def _check_fitted(self) -> None:
+        if not self.__sklearn_is_fitted__():
+            raise NotFittedError(
+                f"This {type(self).__name__} is not fitted. Call fit first."
+            )
+
+    def _check_ready(self) -> None:
+        self._check_fitted()
+        self._check_params()
+
+    def _traced(self, X: Any) -> Any:
+        self._check_fitted()
+        return self._trace(self._read(X))
+
+    def _learn(self, trace: Any, index: int | None) -> None:
+        self._observe(trace)
+        if index is not None:
+            self._teach(trace, index)
+
+    def _reset(self) -> None:
+        self._state = self._initial_state
+
+    def _signal_layout(self) -> Layout | None:
+        return None
+
+    def _adaptation_precision(self) -> float | None:
+        """The inferred precision of the drift, if this estimator infers one."""
+        return None
+
+    def _check_params(self) -> None:
+        pass
+
+    def _fit_input(self, X: Any, y: Any) -> None:
+        raise NotImplementedError
+
+    def _read(self, X: Any) -> Any:
+        raise NotImplementedError
+
+    def _read_block(self, X: Any) -> Any:
+        return self._read(X)
+
+    def _trace(self, data: Any) -> Any:
+        return data
+
+    def _reestimate(self, block: Any) -> None:
+        pass
+
+    def _observe(self, trace: Any) -> None:
+        pass
+
+    def _teach(self, trace: Any, index: int) -> None:
+        pass
+
+
+def event_labels(estimator: Any, X: Any) -> Array | None:
+    """Read labels from the events of X, in the calibration's terms."""
+    events = _input.read_events(X)
+    if events is None:
+        return None
+    layout = estimator._signal_layout()
+    known = None if layout is None else layout.events
+    if known is None:
+        classes = estimator.classes_.tolist()
+        named = {label: label for label in classes if isinstance(label, str)}
+        known = EventLabels(named, {label: label for label in classes})
+    return known.translate(events)
+
+
+class Classifier(ClassifierMixin, Adaptive):
+    _needs_labels = True
+
+    def predict(self, X: Any) -> Array:
+        """Decide each trial's class. Changes nothing.
+
+        Parameters
+        ----------
+        X : Epochs | Raw | list | ndarray
+            The trials. A Raw is cut into windows as long as a calibration trial.
+
+        Returns
+        -------
+        labels : ndarray, shape (n_trials,)
+            The most probable class of each.
+        """
+        return self._decide(self._traced(X))[0]
+
+    def predict_proba(self, X: Any) -> Array:
+        """Estimate the probability of each class. Changes nothing.
+
+        Parameters
+        ----------
+        X : Epochs | Raw | list | ndarray
+            The trials.
+
+        Returns
+        -------
+        probabilities : ndarray, shape (n_trials, n_classes)
+            In the order of ``classes_``.
+        """
+        return softmax(self._scores(self._traced(X)))
+
+    def decision_function(self, X: Any) -> Array:
+        """Score each trial. Changes nothing.
+
+        Parameters
+        ----------
+        X : Epochs | Raw | list | ndarray
+            The trials.
+
+        Returns
+        -------
+        scores : ndarray, shape (n_trials,) or (n_trials, n_classes)
+            For two classes the log odds of the second; else log posteriors up to a
+            constant.
+        """
+        return self._decision(self._traced(X))
+
+    def score(self, X: Any, y: Any = None, sample_weight: Any = None) -> float:
+        """Measure the accuracy. Changes nothing.
+
+        Parameters
+        ----------
+        X : Epochs | Raw | list | ndarray
+            The trials.
+        y : array-like, shape (n_trials,) | None
+            Their labels. If None, they come from the events of Epochs; a Raw is
+            then scored on its annotated trials.
+        sample_weight : array-like, shape (n_trials,) | None
+            The weight of each trial.
+
+        Returns
+        -------
+        accuracy : float
+            The share of correct decisions.
+        """
+        return score_accuracy(self, X, y, sample_weight)
+
+    def _scores(self, trace: Any) -> Array:
+        raise NotImplementedError
+
+    def _decision(self, trace: Any) -> Array:
+        scores = self._scores(trace)
+        return scores[:, 1] - scores[:, 0] if scores.shape[1] == 2 else scores
+
+    def _decide(self, trace: Any) -> tuple[Array, Array | None]:
+        """Labels and probabilities."""
+        scores = self._scores(trace)
+        return self.classes_[scores.argmax(axis=1)], softmax(scores)
+
+
+def score_accuracy(estimator: Any, X: Any, y: Any, sample_weight: Any) -> float:
+    estimator._check_fitted()
+    if y is None:
+        y, layout = event_labels(estimator, X), estimator._signal_layout()
+        if y is None:
+            raise ValueError("An array carries no labels to score against. Pass y.")
+        if _input.holds_raw(X) and layout is not None:
+            X, kept = _input.read_annotated_trials(layout, X)
+            y = y[kept]
+    predictions = estimator.predict(X)
+    labels = check_labels(y, len(predictions))
+    return float(accuracy_score(labels, predictions, sample_weight=sample_weight))
+
+
+class FeatureClassifier(Classifier):
+    n_features_in_: int
+
+    def _read(self, X: Any) -> Array:
+        return _input.read_features(self, X)
+
+    def _fit_input(self, X: Any, y: Any) -> None:
+        features = _input.read_features(self, X, reset=True)
+        if y is None:
+            raise ValueError(
+                f"{type(self).__name__} requires y to be passed, but the target y is None."
+            )
+        self.classes_, indices = encode_classes(check_labels(y, len(features)))
+        self._calibrate(features, indices)
+
+    def _calibrate(self, features: Array, indices: Array) -> None:
+        raise NotImplementedError
+
+
+class SignalEstimator(Adaptive):
+    _uses_covariances = False
+    _layout: Layout
+    picks: Any
+    info: mne.Info | None
+
+    @property
+    def info_(self) -> mne.Info | None:
+        """The Info of the channels in use; None if calibrated on a bare array."""
+        self._check_fitted()
+        return self._layout.info
+
+    def __sklearn_tags__(self) -> Any:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.two_d_array = False
+        tags.input_tags.three_d_array = True
+        tags.target_tags.required = self._needs_labels
+        return tags
+
+    def _signal_layout(self) -> Layout | None:
+        return self._layout
+
+    def _read(self, X: Any) -> Trials:
+        trials = _input.read_trials(self._layout, X, self.info)
+        trials.warn_if_other_unit(self._expected_power)
+        return trials
+
+    def _read_block(self, X: Any) -> Block:
+        return _input.read_block(self._layout, X, self.info)
+
+    def _read_calibration(
+        self, X: Any, y: Any, supervised: bool, **options: Any
+    ) -> tuple[Block, Array | None, Array | None]:
+        if not (self.info is None or isinstance(self.info, mne.Info)):
+            raise TypeError(
+                f"info must be an mne.Info or None; got {type(self.info).__name__}."
+            )
+        duration = getattr(self, "duration", 1.0)
+        check_positive("duration", duration)
+        return _input.read_calibration(
+            X,
+            y,
+            supervised=supervised,
+            picks=self._calibration_picks(),
+            info=self.info,
+            duration=duration,
+            needs_covariances=self._uses_covariances,
+            **options,
+        )
+
+    def _fit_input(self, X: Any, y: Any) -> None:
+        self._fit_block(*self._read_calibration(X, y, self._needs_labels)[:2])
+
+    def _fit_block(self, block: Block, labels: Array | None) -> None:
+        self._layout = block.layout
+        self._calibrate(block, labels)
+
+    def _calibration_picks(self) -> Any:
+        return self.picks
+
+    def _expected_power(self) -> float:
+        """The signal's power as last tracked, relative to the calibration's."""
+        return 1.0
+
+    def _calibrate(self, block: Block, labels: Array | None) -> None:
+        raise NotImplementedError
+
+
+class SignalTransformer(TransformerMixin, SignalEstimator, auto_wrap_output_keys=None):  # type: ignore[call-arg]
+    def transform(self, X: Any) -> Array:
+        """Compute the output for each trial. Changes nothing.
+
+        Parameters
+        ----------
+        X : Epochs | Raw | list | ndarray
+            The trials. A Raw is cut into windows as long as a calibration trial.
+
+        Returns
+        -------
+        output : ndarray, shape (n_trials, ...)
+            Features or a signal, as the class describes.
+        """
+        return _input.unwrap(self._transform(self._traced(X)))
+
+    def _transform(self, trials: Trials) -> Any:
+        raise NotImplementedError

@@ -1,0 +1,1 @@
+"""Classifiers on features. Import them from ``mne_adaptive``."""

@@ -1,0 +1,31 @@
+"""The mathematics: arrays in, arrays out. Needs only NumPy and SciPy."""
+
+from ._covariance import trial_covariances
+from ._csp import csp_filters
+from ._extended_covariance import extended_covariance, update_extended_inverse
+from ._filters import fixed_pattern_filters, normalize_filters, spatial_patterns
+from ._intervals import signed_r2
+from ._lda import shrinkage_path
+from ._reference import geodesic_step
+from ._reflection import reflection_coefficients
+from ._running import slide_window, update_mean, update_moments
+from ._shrinkage import shrinkage_intensity, shrunk_covariance
+
+__all__ = [
+    "csp_filters",
+    "extended_covariance",
+    "fixed_pattern_filters",
+    "geodesic_step",
+    "normalize_filters",
+    "reflection_coefficients",
+    "shrinkage_intensity",
+    "shrinkage_path",
+    "shrunk_covariance",
+    "signed_r2",
+    "slide_window",
+    "spatial_patterns",
+    "trial_covariances",
+    "update_extended_inverse",
+    "update_mean",
+    "update_moments",
+]

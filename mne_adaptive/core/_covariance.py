@@ -1,0 +1,93 @@
+"""Trial covariances, and what to put where channels or directions are missing."""
+
+import numpy as np
+from scipy.linalg import lapack
+
+from ._linalg import RANK_TOLERANCE, TINY, Array
+
+
+def _offset_swamps(means: Array, variances: Array) -> bool:
+    """Tell whether E[x²] - E[x]² lost too many digits."""
+    return bool((means * means > 1e4 * variances).any())
+
+
+def trial_variances(trials: Array) -> Array:
+    """Variance over time of each trial and channel, without copying the trials."""
+    n_times = trials.shape[-1]
+    means = trials @ np.full(n_times, 1 / n_times)
+    power = (trials[..., None, :] @ trials[..., None])[..., 0, 0]
+    variances = power / n_times - means * means
+    if _offset_swamps(means, variances):
+        return np.array([np.var(trial - trial[:, :1], axis=-1) for trial in trials])
+    return variances
+
+
+def trial_covariances(trials: Array) -> Array:
+    """Compute each trial's spatial covariance about its own mean.
+
+    Parameters
+    ----------
+    trials : ndarray, shape (n_trials, n_channels, n_times)
+        The signal.
+
+    Returns
+    -------
+    covs : ndarray, shape (n_trials, n_channels, n_channels)
+        Covariances, divided by ``n_times``.
+    """
+    n_trials, n_channels, n_times = trials.shape
+    covs = np.empty((n_trials, n_channels, n_channels))
+    averager = np.full(n_times, 1 / n_times)
+    # One trial at a time stays in the cache and needs no copy of the data.
+    for trial, cov in zip(trials, covs, strict=True):
+        mean = trial @ averager
+        np.matmul(trial, trial.T, out=cov)
+        cov /= n_times
+        cov -= mean[:, None] * mean
+        if _offset_swamps(mean, cov.diagonal()):
+            centred = trial - mean[:, None]
+            cov[:] = centred @ centred.T / n_times
+    return covs
+
+
+def shrink_to_diagonal(covs: Array, amount: float) -> Array:
+    """Shrink the correlations and keep the variances, which commutes with gains."""
+    if amount == 0:
+        return covs
+    return covs * (1 - amount + amount * np.eye(covs.shape[-1]))
+
+
+def imputer(reference: Array, missing: Array) -> Array:
+    """Matrix that replaces missing channels by their conditional mean."""
+    spread = np.sqrt(np.maximum(np.diag(reference), TINY))
+    correlation = reference / spread / spread[:, None]
+    present = ~missing
+    # The ridge keeps a rank-deficient reference from amplifying noise.
+    known = correlation[np.ix_(present, present)] + 1e-4 * np.eye(present.sum())
+    weights = np.linalg.solve(known, correlation[np.ix_(present, missing)]).T
+    matrix = np.diag(present.astype(float))
+    matrix[np.ix_(missing, present)] = weights * spread[missing, None] / spread[present]
+    return matrix
+
+
+def complete_covariance(cov: Array, reference: Array, missing: Array) -> Array:
+    """Expected covariance of all channels, given the present ones (an EM step)."""
+    fill = imputer(reference, missing)
+    residual = np.eye(len(cov)) - fill
+    return fill @ cov @ fill.T + residual @ reference @ residual.T
+
+
+def fill_null_directions(cov: Array, reference: Array) -> Array:
+    """Give directions without signal the variance they have in the reference.
+
+    Interpolating a channel in the new recording empties a direction. Left empty,
+    it would draw all the weight of a filter that inverts the covariance.
+    """
+    factor, failed = lapack.dpotrf(cov, lower=True, clean=False)
+    if not failed and (factor.diagonal() ** 2 > 1e-8 * cov.diagonal()).all():
+        return cov
+    values, vectors = np.linalg.eigh(cov)
+    null = vectors[:, values < RANK_TOLERANCE * 1e-2 * values[-1]]
+    projector = null @ null.T
+    level = np.trace(cov) / np.trace(reference)
+    return cov + min(level, 1.0) * projector @ reference @ projector

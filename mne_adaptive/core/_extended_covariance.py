@@ -1,0 +1,103 @@
+"""The extended covariance matrix and its running inverse (Vidaurre et al., 2011)."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import linalg
+
+from ._linalg import Array, symmetrize
+
+# The ridge may fade by this share before the inverse is rebuilt.
+_FADE = 0.1
+
+
+def _extend(features: Array) -> Array:
+    return np.concatenate([np.ones((*features.shape[:-1], 1)), features], axis=-1)
+
+
+def extended_covariance(features: Array) -> Array:
+    """Compute the second moment of features with a leading 1.
+
+    Parameters
+    ----------
+    features : ndarray, shape (n_trials, n_features)
+        The samples.
+
+    Returns
+    -------
+    extended : ndarray, shape (n_features + 1, n_features + 1)
+        ``[[1, μᵀ], [μ, Σ + μμᵀ]]``. The lower right block of its inverse is ``Σ⁻¹``.
+    """
+    extended = _extend(features)
+    return extended.T @ extended / len(features)
+
+
+def update_extended_inverse(inverse: Array, sample: Array, *, rate: float) -> Array:
+    """Update the inverse of an extended covariance by Sherman-Morrison.
+
+    Parameters
+    ----------
+    inverse : ndarray, shape (n_features + 1, n_features + 1)
+        The symmetric inverse so far.
+    sample : ndarray, shape (n_features,)
+        The new sample.
+    rate : float
+        Its weight, between 0 and 1.
+
+    Returns
+    -------
+    inverse : ndarray, shape (n_features + 1, n_features + 1)
+        The inverse of ``(1 - rate) E + rate [1; x][1; x]ᵀ``.
+    """
+    extended = _extend(sample)
+    image = inverse @ extended
+    # One vector on both sides keeps the result symmetric.
+    image *= np.sqrt(rate / (1 - rate + rate * (extended @ image)) / (1 - rate))
+    scaled = inverse * (1 / (1 - rate))
+    return linalg.blas.dger(-1.0, image, image, a=scaled.T, overwrite_a=True).T
+
+
+@dataclass(frozen=True)
+class RunningPrecision:
+    """The inverse of a running covariance plus a ridge that does not fade.
+
+    Sherman-Morrison forgets the ridge along with the data. So the samples wait in
+    ``pending`` until a tenth of it is gone; then they join ``moment``, and the
+    inverse is rebuilt with the whole ridge. Rates fall with the dimension, so the
+    cost stays O(d²) a trial on average.
+    """
+
+    moment: Array
+    inverse: Array
+    ridge: float  # for each unit of mean variance
+    least_variance: float
+    pending: tuple[Array, ...] = ()
+    rates: tuple[float, ...] = ()
+
+    @classmethod
+    def of(
+        cls, moment: Array, ridge: float, least_variance: float
+    ) -> "RunningPrecision":
+        variance = np.mean(np.diag(moment)[1:] - moment[0, 1:] ** 2)
+        regular = moment.copy()
+        features = np.arange(1, len(moment))
+        regular[features, features] += ridge * max(variance, least_variance)
+        inverse = symmetrize(np.linalg.inv(regular))
+        return cls(moment, inverse, ridge, least_variance)
+
+    def updated(self, sample: Array, rate: float) -> "RunningPrecision":
+        pending, rates = (*self.pending, sample), (*self.rates, rate)
+        if sum(rates) < _FADE:
+            inverse = update_extended_inverse(self.inverse, sample, rate=rate)
+            return RunningPrecision(
+                self.moment, inverse, self.ridge, self.least_variance, pending, rates
+            )
+        survival = np.cumprod(1 - np.array(rates[::-1]))[::-1]
+        weights = np.array(rates) * np.append(survival[1:], 1.0)
+        extended = _extend(np.array(pending)) * np.sqrt(weights)[:, None]
+        moment = survival[0] * self.moment + extended.T @ extended
+        return self.of(moment, self.ridge, self.least_variance)
+
+    def solve(self, rows: Array) -> Array:
+        """Multiply rows by the inverse covariance."""
+        return rows @ self.inverse[1:, 1:]

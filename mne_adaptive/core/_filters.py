@@ -1,0 +1,86 @@
+"""Carry spatial filters from one covariance to another (Tomioka et al., 2006)."""
+
+import numpy as np
+
+from ._linalg import Array, inv_sqrtm, map_eigenvalues, sqrtm
+
+
+def normalize_whitened(whitened: Array, new_cov: Array, floor: float = 0.0) -> Array:
+    """Normalize filters that are already multiplied by the old covariance's root."""
+    return whitened @ inv_sqrtm(new_cov, floor)
+
+
+def normalize_filters(filters: Array, *, old_cov: Array, new_cov: Array) -> Array:
+    """Adapt filters so that they see the new signal whitened as the old one was.
+
+    Parameters
+    ----------
+    filters : ndarray, shape (n_components, n_channels)
+        The calibrated filters.
+    old_cov, new_cov : ndarray, shape (n_channels, n_channels)
+        Covariances of the calibration and of the new signal, of full rank.
+
+    Returns
+    -------
+    filters : ndarray, shape (n_components, n_channels)
+        ``filters @ old_cov ** (1/2) @ new_cov ** (-1/2)``, with symmetric roots.
+    """
+    return normalize_whitened(filters @ sqrtm(old_cov), new_cov)
+
+
+def fixed_pattern_filters(
+    filters: Array, *, old_cov: Array, new_cov: Array, floor: float = 0.0
+) -> Array:
+    """Adapt filters so that they keep their patterns and reject the new noise.
+
+    Parameters
+    ----------
+    filters : ndarray, shape (n_components, n_channels)
+        The calibrated filters.
+    old_cov, new_cov : ndarray, shape (n_channels, n_channels)
+        Covariances of the calibration and of the new signal, of full rank.
+    floor : float
+        Eigenvalues of ``new_cov`` are raised to this before it is inverted.
+
+    Returns
+    -------
+    filters : ndarray, shape (n_components, n_channels)
+        The filters of least variance that pass the old patterns as before.
+    """
+    coloured = filters @ old_cov
+    unscaled = coloured @ map_eigenvalues(new_cov, np.reciprocal, floor)
+    return _solve_gram(unscaled @ coloured.T, coloured @ filters.T).T @ unscaled
+
+
+def spatial_patterns(filters: Array, *, cov: Array) -> Array:
+    """Find how the sources that filters extract project onto the channels.
+
+    Parameters
+    ----------
+    filters : ndarray, shape (n_components, n_channels)
+        The filters.
+    cov : ndarray, shape (n_channels, n_channels)
+        Covariance of the signal they are applied to.
+
+    Returns
+    -------
+    patterns : ndarray, shape (n_components, n_channels)
+        One pattern a filter.
+    """
+    coloured = filters @ cov
+    return _solve_gram(coloured @ filters.T, coloured)
+
+
+def _solve_gram(gram: Array, right: Array) -> Array:
+    """Solve by least squares: filters may be dependent, or far apart in size."""
+    norms = np.sqrt(np.abs(np.diag(gram)))[:, None]
+    norms[norms == 0] = 1
+    return (
+        np.linalg.lstsq(gram / norms / norms.T, right / norms, rcond=1e-12)[0] / norms
+    )
+
+
+def peak_signs(patterns: Array) -> Array:
+    """Signs that make the largest entry of each pattern positive."""
+    peaks = patterns[np.arange(len(patterns)), np.abs(patterns).argmax(axis=1)]
+    return np.where(peaks < 0, -1.0, 1.0)

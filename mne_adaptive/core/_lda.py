@@ -1,0 +1,128 @@
+"""Linear discriminant analysis."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ._linalg import Array
+from ._shrinkage import Scatter
+
+
+def class_means(features: Array, classes: Array) -> tuple[Array, Array]:
+    """Mean and share of each class; ``classes`` counts from 0."""
+    members = np.eye(classes.max() + 1)[classes].T
+    counts = members.sum(axis=1)
+    return members @ features / counts[:, None], counts / len(classes)
+
+
+def class_contrast(rows: Array) -> Array:
+    """Follow scikit-learn: two classes get one row, the second minus the first."""
+    return rows[1:] - rows[:1] if len(rows) == 2 else rows.copy()
+
+
+@dataclass(frozen=True)
+class Discriminant:
+    """Gaussian classes with one covariance, described about their pooled mean."""
+
+    center: Array
+    offsets: Array  # class means minus the centre
+    weights: Array  # offsets times the inverse covariance
+    priors: Array
+
+    def bias(self) -> Array:
+        return np.log(self.priors) - (self.weights * self.offsets).sum(axis=1) / 2
+
+    def scores(self, features: Array) -> Array:
+        """Log posterior of each class, up to a constant a trial."""
+        return (features - self.center) @ self.weights.T + self.bias()
+
+
+def fit_discriminant(
+    features: Array, classes: Array, shrinkage: float | None
+) -> tuple[Discriminant, float]:
+    """Fit shrinkage LDA; return it with its intensity, analytic if None."""
+    means, shares = class_means(features, classes)
+    center = shares @ means
+    scatter = Scatter(features - means[classes])
+    gamma = scatter.intensity() if shrinkage is None else shrinkage
+    weights = scatter.solve(means - center, gamma)
+    return Discriminant(center, means - center, weights, shares), gamma
+
+
+def shrinkage_path(
+    features: Array, classes: Array, *, test_features: Array, shrinkages: Array
+) -> Array:
+    """Score test trials by LDA at many shrinkage intensities, from one decomposition.
+
+    Parameters
+    ----------
+    features : ndarray, shape (n_trials, n_features)
+        Training features.
+    classes : ndarray of int, shape (n_trials,)
+        Their classes, counted from 0.
+    test_features : ndarray, shape (n_test, n_features)
+        The trials to score.
+    shrinkages : ndarray, shape (n_shrinkages,)
+        Intensities between 0 (plain LDA) and 1 (nearest centroid).
+
+    Returns
+    -------
+    scores : ndarray, shape (n_shrinkages, n_test, n_classes)
+        Log likelihoods up to a constant; the largest is the decision under equal
+        class priors.
+    """
+    means, shares = class_means(features, classes)
+    center = shares @ means
+    path = Scatter(features - means[classes]).solve_path(means - center, shrinkages)
+    equal = np.ones(len(means))
+    return np.array(
+        [
+            Discriminant(center, means - center, w, equal).scores(test_features)
+            for w in path
+        ]
+    )
+
+
+def cross_validated_errors(
+    features: Array, classes: Array, shrinkages: Array | None = None
+) -> Array:
+    """Balanced error at each intensity (None: the analytic one), over five folds.
+
+    Each fold holds out one consecutive fifth of every class.
+    """
+    counts = np.bincount(classes)
+    if counts.min() < 2:
+        raise ValueError("Cross-validation needs two trials of each class. Pass more.")
+    folds = np.empty(len(classes), int)
+    for index, count in enumerate(counts):
+        folds[classes == index] = np.arange(count) * 5 // count
+    errors = np.zeros(1 if shrinkages is None else len(shrinkages))
+    for fold in np.unique(folds):
+        test = folds == fold
+        known, labels = features[~test], classes[~test]
+        grid = shrinkages
+        if grid is None:
+            grid = np.array(
+                [Scatter(known - class_means(known, labels)[0][labels]).intensity()]
+            )
+        scores = shrinkage_path(
+            known, labels, test_features=features[test], shrinkages=grid
+        )
+        errors += (scores.argmax(axis=2) != classes[test]) @ (1 / counts[classes[test]])
+    return errors / len(counts)
+
+
+def within_class_weights(
+    pooled_weights: Array, offsets: Array, between: Array, least_within: float
+) -> Array:
+    """Take the between-class scatter out of weights solved with a pooled covariance.
+
+    The pooled covariance is the within-class one plus
+    ``offsets.T @ diag(between) @ offsets``, so Woodbury's identity applies. When
+    the stream separates less than the model believes, the difference is no
+    covariance; ``least_within`` bounds the share of variance left within classes.
+    """
+    root = np.sqrt(between)[:, None]
+    explained, axes = np.linalg.eigh((root * pooled_weights) @ (root * offsets).T)
+    gain = (axes / np.maximum(1 - explained, least_within)) @ axes.T
+    return gain @ (root * pooled_weights) / root

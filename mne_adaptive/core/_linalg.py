@@ -1,0 +1,105 @@
+"""Functions of symmetric matrices, and the subspace that a signal occupies."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import numpy.typing as npt
+
+Array = npt.NDArray[Any]
+
+# Rounding to float32 leaves about 1e-14 of the largest variance in an empty
+# direction, more under a DC offset. Real signals stay above 1e-7.
+RANK_TOLERANCE = 1e-10
+TINY = float(np.finfo(float).tiny)
+
+
+def symmetrize(matrix: Array) -> Array:
+    return (matrix + matrix.swapaxes(-1, -2)) / 2
+
+
+def map_eigenvalues(
+    matrix: Array, function: Callable[[Array], Array], floor: float = 0.0
+) -> Array:
+    """Apply a function to the eigenvalues of one or many covariance matrices."""
+    values, vectors = np.linalg.eigh(matrix)
+    lowest = np.maximum(values[..., -1:] * 1e-15, max(floor, TINY))
+    mapped = function(np.maximum(values, lowest))
+    return (vectors * mapped[..., None, :]) @ vectors.swapaxes(-1, -2)
+
+
+def sqrtm(matrix: Array) -> Array:
+    return map_eigenvalues(matrix, np.sqrt)
+
+
+def inv_sqrtm(matrix: Array, floor: float = 0.0) -> Array:
+    return map_eigenvalues(matrix, lambda values: 1 / np.sqrt(values), floor)
+
+
+def logm(matrix: Array) -> Array:
+    return map_eigenvalues(matrix, np.log)
+
+
+def expm(matrix: Array) -> Array:
+    values, vectors = np.linalg.eigh(matrix)
+    return (vectors * np.exp(values)) @ vectors.T
+
+
+def live_channels(variances: Array) -> Array:
+    """Mark the channels that carry more than rounding noise."""
+    return variances > 1e-20 * variances.max()
+
+
+def estimate_rank(cov: Array) -> int:
+    """Count the directions that carry signal, whatever the channels' gains."""
+    live = live_channels(np.diag(cov))
+    spread = np.sqrt(np.diag(cov)[live])
+    values = np.linalg.eigvalsh(cov[np.ix_(live, live)] / np.outer(spread, spread))
+    return int(np.sum(values > RANK_TOLERANCE * values[-1]))
+
+
+@dataclass(frozen=True)
+class Subspace:
+    """Coordinates in which a covariance has full rank and no unit.
+
+    A signal ``x`` has the coordinates ``basis.T @ (x / scale)``. ``basis`` is None
+    when it would be the identity.
+    """
+
+    scale: Array
+    basis: Array | None
+
+    @classmethod
+    def of(cls, cov: Array, scale: Array, rank: int | None = None) -> "Subspace":
+        scaled = cov / np.outer(scale, scale)
+        live = live_channels(np.diag(scaled))
+        rank = estimate_rank(scaled) if rank is None else rank
+        if rank >= live.sum():
+            return cls(scale, None if live.all() else np.eye(len(cov))[:, live])
+        return cls(scale, np.linalg.eigh(scaled)[1][:, -rank:].copy())
+
+    @property
+    def rank(self) -> int:
+        return len(self.scale) if self.basis is None else self.basis.shape[1]
+
+    def reduce(self, cov: Array) -> Array:
+        scaled = cov / (self.scale[:, None] * self.scale)
+        return scaled if self.basis is None else self.basis.T @ scaled @ self.basis
+
+    def embed(self, matrix: Array) -> Array:
+        """Turn a matrix back to one row and column a channel, still without unit."""
+        return matrix if self.basis is None else self.basis @ matrix @ self.basis.T
+
+    def expand(self, cov: Array) -> Array:
+        return self.embed(cov) * (self.scale[:, None] * self.scale)
+
+    def reduce_filters(self, filters: Array) -> Array:
+        scaled = filters * self.scale
+        return scaled if self.basis is None else scaled @ self.basis
+
+    def expand_filters(self, filters: Array) -> Array:
+        return (filters if self.basis is None else filters @ self.basis.T) / self.scale
+
+    def expand_patterns(self, patterns: Array) -> Array:
+        return self.expand_filters(patterns) * self.scale**2

@@ -1,0 +1,1 @@
+"""Features of single channels. Import them from ``mne_adaptive``."""

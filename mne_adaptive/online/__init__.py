@@ -1,0 +1,1 @@
+"""Pipelines, replays and streams. Import them from ``mne_adaptive``."""

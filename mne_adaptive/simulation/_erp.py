@@ -1,0 +1,86 @@
+import mne
+import numpy as np
+
+from .._checks import check_rate
+from ._head import make_head
+from ._signal import Drift, draw_classes, record
+
+# Electrode above the source, latency and width in s, and µV after a standard and a target.
+_COMPONENTS = (
+    ("POz", 0.10, 0.020, 1.0, 1.0),
+    ("PO7", 0.20, 0.030, -0.5, -1.3),
+    ("PO8", 0.20, 0.030, -0.5, -1.3),
+    ("Cz", 0.30, 0.040, 0.2, 0.8),
+    ("Pz", 0.40, 0.070, 0.0, 1.0),
+)
+_TRIAL, _SPACING = 0.8, 1.0
+
+
+def simulate_erp(
+    n_trials: int = 300,
+    *,
+    target_share: float = 0.2,
+    effect: float = 1.0,
+    gains: float = 0.0,
+    background: float = 0.0,
+    jump: float = 0.0,
+    slow_drift: float = 0.0,
+    n_channels: int = 32,
+    sfreq: float = 100.0,
+    subject: int = 0,
+    seed: int = 0,
+) -> mne.io.RawArray:
+    """Simulate an unfiltered recording of a visual oddball task.
+
+    A stimulus comes every second, annotated ``standard`` or ``target``. Targets
+    evoke a larger occipital N200 and a P300. The noise comes from 1/f and alpha
+    dipoles, so it is correlated over channels and over time.
+
+    Parameters
+    ----------
+    n_trials : int
+        How many stimuli.
+    target_share : float
+        The share of targets among them.
+    effect : float
+        Factor on the difference between the two responses.
+    gains, background, jump, slow_drift : float
+        Drift, as in :func:`simulate_motor_imagery`.
+    n_channels : int
+        How many electrodes, from 2 to 64, spread evenly.
+    sfreq : float
+        The sampling rate in Hz.
+    subject : int
+        Seed of the anatomy. Keep it for two days of one person.
+    seed : int
+        Seed of the trials, the noise and the drift.
+
+    Returns
+    -------
+    raw : mne.io.RawArray
+        The recording, in volts.
+    """
+    check_rate("target_share", target_share)
+    drift = Drift(gains, background, jump, slow_drift)
+    head = make_head(n_channels, sfreq, subject)
+    rng = np.random.default_rng([2, subject, seed])
+    classes = draw_classes(rng, n_trials, [1 - target_share, target_share])
+    onsets = 2 + _SPACING * np.arange(n_trials)
+    times = np.arange(round(_TRIAL * sfreq)) / sfreq
+
+    sites, *columns = zip(*_COMPONENTS, strict=True)
+    latency, width, standard, target = np.array(columns)[..., None]
+    sources = np.zeros((len(sites), round((onsets[-1] + 2) * sfreq)))
+    for onset, is_target in zip(onsets, classes, strict=True):
+        peak = latency * (1 + 0.05 * rng.standard_normal())
+        size = standard + is_target * effect * (target - standard)
+        start = round(onset * sfreq)
+        sources[:, start : start + len(times)] = size * np.exp(
+            -(((times - peak) / width) ** 2) / 2
+        )
+
+    raw = record(
+        head, np.array([head.under[site] for site in sites]), sources, drift, rng
+    )[0]
+    names = np.array(["standard", "target"])[classes]
+    return raw.set_annotations(mne.Annotations(onsets, _TRIAL, names))

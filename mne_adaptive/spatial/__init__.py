@@ -1,0 +1,1 @@
+"""Estimators that learn spatial filters. Import them from ``mne_adaptive``."""

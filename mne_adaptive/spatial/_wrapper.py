@@ -1,0 +1,207 @@
+from copy import deepcopy
+from dataclasses import dataclass
+from typing import Any
+
+import mne
+import numpy as np
+from sklearn.base import clone
+
+from .._base import SignalTransformer
+from .._trials import Block, Signal, Trials
+from ..core._linalg import Array
+from ._base import SpatialEstimator
+
+
+@dataclass(frozen=True)
+class WrappedOutput:
+    """How the wrapped object turns filtered signals into its output."""
+
+    offset: Array  # added to each source
+    power: str | None = None  # "log", "standard", or None for the sources
+    mean: Array | None = None
+    spread: Array | None = None
+    removed: Array | None = None  # components that ``apply`` subtracts
+    info: mne.Info | None = None  # of the sources
+
+
+class AdaptiveSpatialFilter(SpatialEstimator, SignalTransformer):
+    """Make any spatial filter follow the signal.
+
+    Until it adapts, ``transform`` returns what the wrapped object would: sources of
+    shape ``(n_trials, n_components, n_times)``, or their average power if that is
+    what a ``CSP`` or ``SPoC`` is set to return. ``apply`` keeps the components'
+    part of a recording; around a whole ``ICA`` it removes ``ica.exclude`` instead.
+
+    Parameters
+    ----------
+    filters : ndarray | ICA | CSP | SPoC | XdawnTransformer
+        A matrix ``(n_components, n_channels)``, a fitted ``mne.preprocessing.ICA``,
+        or one of MNE's decoders. A fitted decoder keeps its filters, also through
+        ``clone``; an unfitted one is fitted on a copy. Only an ICA knows its
+        channels: for the others, columns must be in the order of the picked channels.
+    adaptation : "normalize" | "fixed_pattern" | None
+        How the filters follow the signal; see :class:`AdaptiveCSP`.
+    components : array-like of int | None
+        The components to keep; None keeps all. ``"fixed_pattern"`` needs fewer
+        components than channels, or it has no freedom to adapt.
+    rate : float
+        Weight of a new trial in the running covariance. The first trials weigh more.
+    duration : float
+        Length of a window in seconds, if calibrated on a Raw without labels.
+    picks : str | array-like | None
+        Channels to use, as in MNE. None means the good data channels. An ICA uses
+        its own.
+    info : mne.Info | None
+        Describes the channels of array input.
+    rank : None | int | dict | "info" | "full"
+        Size of the signal subspace, as in MNE. None finds it from the data.
+
+    Attributes
+    ----------
+    filters_, patterns_ : ndarray, shape (n_components, n_channels)
+        The current filters and their patterns.
+    covariance_ : ndarray, shape (n_channels, n_channels)
+        The current reference covariance.
+    """
+
+    def __init__(
+        self,
+        filters: Any,
+        *,
+        adaptation: str | None = "normalize",
+        components: Any = None,
+        rate: float = 0.03,
+        duration: float = 1.0,
+        picks: Any = None,
+        info: mne.Info | None = None,
+        rank: Any = None,
+    ) -> None:
+        self.filters = filters
+        self.adaptation = adaptation
+        self.components = components
+        self.rate = rate
+        self.duration = duration
+        self.picks = picks
+        self.info = info
+        self.rank = rank
+
+    def __sklearn_clone__(self) -> "AdaptiveSpatialFilter":
+        return type(self)(**deepcopy(self.get_params(deep=False)))
+
+    @property
+    def _needs_labels(self) -> bool:  # type: ignore[override]
+        return _is_decoder(self.filters) and not hasattr(self.filters, "filters_")
+
+    def _calibration_picks(self) -> Any:
+        if not isinstance(self.filters, mne.preprocessing.ICA):
+            return self.picks
+        if self.filters.current_fit == "unfitted":
+            raise ValueError("The ICA is not fitted. Call ica.fit(raw) first.")
+        return self.filters.ch_names
+
+    def _calibrate(self, block: Block, labels: Array | None) -> None:
+        self._calibrate_reference(block)
+        if isinstance(self.filters, mne.preprocessing.ICA):
+            filters, output = _from_ica(self.filters, self._layout.scales())
+        elif _is_decoder(self.filters):
+            decoder = self.filters
+            if self._needs_labels:
+                decoder = clone(decoder).fit(
+                    block.whole().imputed(self._reference), labels
+                )
+            filters, output = _from_decoder(decoder)
+        else:
+            filters = _from_matrix(self.filters)
+            output = WrappedOutput(np.zeros(len(filters)))
+        if filters.shape[1] != self._layout.n_channels:
+            raise ValueError(
+                f"The filters span {filters.shape[1]} channels, but {self._layout.n_channels} "
+                "are picked. Pass picks= with the channels they were made for, in order."
+            )
+        kept = self._kept(len(filters))
+        sfreq = self._layout.sfreq
+        self._output = WrappedOutput(
+            output.offset[kept],
+            output.power,
+            None if output.mean is None else output.mean[kept],
+            None if output.spread is None else output.spread[kept],
+            output.removed if self.components is None else None,
+            None
+            if sfreq is None
+            else mne.create_info([f"S{k}" for k in kept], sfreq, "eeg"),
+        )
+        self._set_filters(filters[kept])
+
+    def _kept(self, n_components: int) -> Array:
+        every = np.arange(n_components)
+        kept = every if self.components is None else np.atleast_1d(self.components)
+        if kept.dtype.kind not in "iu" or len(np.intersect1d(kept, every)) != len(kept):
+            raise ValueError(
+                f"components must be distinct indices from 0 to {n_components - 1}; got "
+                f"{self.components!r}."
+            )
+        return kept
+
+    def _sources(self, trials: Trials) -> Array:
+        return super()._sources(trials) + self._output.offset[:, None]
+
+    def _transform(self, trials: Trials) -> Any:
+        output, sources = self._output, self._sources(trials)
+        if output.power is None:
+            return Signal(sources, output.info, trials.tmin)
+        powers = np.mean(sources**2, axis=2)
+        if output.power == "log":
+            return np.log(powers + 1e-100)
+        return (powers - output.mean) / output.spread
+
+    def _in_channel_space(self, trials: Trials) -> Array:
+        removed = self._output.removed
+        if removed is None:
+            return super()._in_channel_space(trials)
+        artefact = self.patterns_[removed].T @ self._sources(trials)[:, removed]
+        return trials.imputed(self._reference) - artefact
+
+
+def _is_decoder(filters: Any) -> bool:
+    # Looked up late: mne.decoding imports matplotlib.
+    return isinstance(filters, mne.decoding.CSP | mne.decoding.XdawnTransformer)
+
+
+def _from_matrix(matrix: Any) -> Array:
+    filters = np.asarray(matrix)
+    if filters.dtype.kind not in "fiu":
+        raise TypeError(
+            "filters must be a real matrix, a fitted ICA, or MNE's CSP, SPoC or "
+            f"XdawnTransformer; got {type(matrix).__name__}."
+        )
+    if filters.ndim != 2 or not filters.size or not np.isfinite(filters).all():
+        raise ValueError(
+            "filters must be finite, with the shape (n_components, n_channels); got the "
+            f"shape {filters.shape}."
+        )
+    return filters.astype(float)
+
+
+def _from_ica(
+    ica: "mne.preprocessing.ICA", scales: Array
+) -> tuple[Array, WrappedOutput]:
+    """Measure the ICA's affine map, with its projectors, pre-whitening and PCA."""
+    impulses = np.column_stack([np.zeros(len(scales)), np.diag(scales)])
+    probe = mne.io.RawArray(impulses, ica.info, verbose="error")
+    response = ica.get_sources(probe).get_data(picks="all")
+    offset = response[:, 0]
+    removed = np.array(sorted(set(ica.exclude)), int)
+    return (response[:, 1:] - offset[:, None]) / scales, WrappedOutput(
+        offset, removed=removed
+    )
+
+
+def _from_decoder(decoder: Any) -> tuple[Array, WrappedOutput]:
+    kept = decoder.filters_[..., : decoder.n_components, :]
+    filters = np.array(kept.reshape(-1, kept.shape[-1]), float)
+    offset = np.zeros(len(filters))
+    if getattr(decoder, "transform_into", None) != "average_power":
+        return filters, WrappedOutput(offset)
+    if decoder.log is None or decoder.log:
+        return filters, WrappedOutput(offset, "log")
+    return filters, WrappedOutput(offset, "standard", decoder.mean_, decoder.std_)
