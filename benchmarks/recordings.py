@@ -15,9 +15,7 @@ MOTOR_SUBJECTS = tuple(range(1, 20, 2))
 CALIBRATION_RUNS, TEST_RUNS = (3, 7, 11), (4, 8, 12)
 SPELLER_CHANNELS = ["Fz", "C3", "Cz", "C4", "Pz", "PO7", "Oz", "PO8"]
 ODDBALL_CHANNELS = ["TP9", "AF7", "AF8", "TP10"]
-MONTAGE = next(
-    name for name in mne.channels.get_builtin_montages() if name.endswith("_1005")
-)
+MONTAGE = next(name for name in mne.channels.get_builtin_montages() if name.endswith("_1005"))
 
 
 def folder():
@@ -54,9 +52,7 @@ def motor_pair(subject):
         events = mne.events_from_annotations(raw, event_id, verbose="error")[0]
         return _cut(raw, events, event_id, (7, 30), (0.5, 3.5))
 
-    return tuple(
-        _join([epochs(run) for run in runs]) for runs in (CALIBRATION_RUNS, TEST_RUNS)
-    )
+    return tuple(_join([epochs(run) for run in runs]) for runs in (CALIBRATION_RUNS, TEST_RUNS))
 
 
 def motor_pairs():
@@ -92,9 +88,7 @@ def oddball_pairs():
         return _evoked(table[:, 1:5], ODDBALL_CHANNELS, 256, table[:, -1], (1, 20))
 
     days = sorted((folder() / "oddball" / "subject1").iterdir())
-    first, *later = (
-        _join([epochs(f) for f in sorted(day.glob("*.csv"))]) for day in days
-    )
+    first, *later = (_join([epochs(f) for f in sorted(day.glob("*.csv"))]) for day in days)
     return [(first, day) for day in later]
 
 

@@ -7,11 +7,15 @@ from . import core
 from ._version import __version__
 from .classifiers._kalman import VariationalKalmanClassifier
 from .classifiers._lda import AdaptiveLDA, ShrinkageLDA
+from .decoders import ERPDecoder, MotorImageryDecoder
 from .features._intervals import IntervalMeans
 from .features._spectral import LogBandPower, ReflectionCoefficients
+from .io import read_decoder
 from .online._pipeline import AdaptivePipeline, make_pipeline
 from .online._replay import ReplayResult, replay
 from .online._replay_classifier import ReplayClassifier
+from .online._stream import Decision, StreamDecoder
+from .registry import list_decoders, make_decoder, register
 from .spatial._csp import AdaptiveCSP
 from .spatial._rank2 import Rank2LogisticRegression
 from .spatial._tangent import AdaptiveTangentSpace
@@ -28,18 +32,26 @@ __all__ = [
     "AdaptiveSpatialFilter",
     "AdaptiveTangentSpace",
     "AdaptiveWhitener",
+    "Decision",
+    "ERPDecoder",
     "IntervalMeans",
     "LogBandPower",
+    "MotorImageryDecoder",
     "Rank2LogisticRegression",
     "ReflectionCoefficients",
     "ReplayClassifier",
     "ReplayResult",
     "ShrinkageLDA",
+    "StreamDecoder",
     "VariationalKalmanClassifier",
     "__version__",
     "core",
     "evaluation",
+    "list_decoders",
+    "make_decoder",
     "make_pipeline",
+    "read_decoder",
+    "register",
     "replay",
     "simulation",
     "viz",

@@ -11,7 +11,8 @@ Pipelines, replays and streams drive estimators through a few private methods:
 ``_transform(trace)``   a transformer's output
 ``_scores(trace)``      a classifier's log posteriors, up to a constant a trial
 ``_observe(trace)``     learn what one trial tells without its label
-``_teach(trace, k)``    learn what its label, class number k, adds
+``_memo(trace)``        what must be kept of that trial until its label comes
+``_teach(memo, k)``     learn what the label, class number k, adds
 """
 
 from collections.abc import Callable, Iterator
@@ -72,6 +73,7 @@ class Saveable:
 class Adaptive(Saveable, BaseEstimator):
     _needs_labels = False  # to calibrate
     _learns_labels = False  # afterwards
+    _adapts = False  # without labels
     _state: Any
     _initial_state: Any
     classes_: Array
@@ -194,9 +196,7 @@ class Adaptive(Saveable, BaseEstimator):
 
     def _label_indices(self, y: Any, n_trials: int) -> list[int] | None:
         labels = check_labels(y, n_trials)
-        return (
-            index_classes(labels, self.classes_) if hasattr(self, "classes_") else None
-        )
+        return index_classes(labels, self.classes_) if hasattr(self, "classes_") else None
 
     @contextmanager
     def _calibrating(self, verbose: Verbose = None) -> Iterator[None]:
@@ -222,9 +222,7 @@ class Adaptive(Saveable, BaseEstimator):
 
     def _check_fitted(self) -> None:
         if not self.__sklearn_is_fitted__():
-            raise NotFittedError(
-                f"This {type(self).__name__} is not fitted. Call fit first."
-            )
+            raise NotFittedError(f"This {type(self).__name__} is not fitted. Call fit first.")
 
     def _check_ready(self) -> None:
         self._check_fitted()
@@ -237,7 +235,10 @@ class Adaptive(Saveable, BaseEstimator):
     def _learn(self, trace: Any, index: int | None) -> None:
         self._observe(trace)
         if index is not None:
-            self._teach(trace, index)
+            self._teach(self._memo(trace), index)
+
+    def _memo(self, trace: Any) -> Any:
+        return trace if self._learns_labels else None
 
     def _reset(self) -> None:
         self._state = self._initial_state
@@ -270,7 +271,7 @@ class Adaptive(Saveable, BaseEstimator):
     def _observe(self, trace: Any) -> None:
         pass
 
-    def _teach(self, trace: Any, index: int) -> None:
+    def _teach(self, memo: Any, index: int) -> None:
         pass
 
 
@@ -437,9 +438,7 @@ class SignalEstimator(Adaptive):
         self, X: Any, y: Any, supervised: bool, **options: Any
     ) -> tuple[Block, Array | None, Array | None]:
         if not (self.info is None or isinstance(self.info, mne.Info)):
-            raise TypeError(
-                f"info must be an mne.Info or None; got {type(self.info).__name__}."
-            )
+            raise TypeError(f"info must be an mne.Info or None; got {type(self.info).__name__}.")
         duration = getattr(self, "duration", 1.0)
         check_positive("duration", duration)
         return _input.read_calibration(

@@ -29,7 +29,7 @@ class Layout:
     def n_channels(self) -> int:
         return len(self.picks)
 
-    def name(self, channel: int) -> str:
+    def name(self, channel: Any) -> str:
         return str(channel) if self.info is None else self.info.ch_names[channel]
 
     def types(self) -> Array:
@@ -72,9 +72,7 @@ def pick_channels(picks: Any, info: mne.Info | None, n_channels: int) -> Array:
     """Resolve ``picks`` as MNE does; None means the good data channels."""
     if info is None:
         try:
-            return np.atleast_1d(
-                np.arange(n_channels)[slice(None) if picks is None else picks]
-            )
+            return np.atleast_1d(np.arange(n_channels)[slice(None) if picks is None else picks])
         except IndexError:
             raise ValueError(
                 f"picks={picks!r} does not fit an array of {n_channels} channels without "
@@ -91,11 +89,7 @@ def pick_channels(picks: Any, info: mne.Info | None, n_channels: int) -> Array:
             "set the channel types."
         ) from error
     # As in MNE, a bad channel stays only if it was asked for by name or index.
-    asked = (
-        []
-        if picks is None or isinstance(picks, slice)
-        else np.atleast_1d(picks).tolist()
-    )
+    asked = [] if picks is None or isinstance(picks, slice) else np.atleast_1d(picks).tolist()
     indices = [info.ch_names.index(name) for name in names]
     good = [
         index
@@ -107,22 +101,18 @@ def pick_channels(picks: Any, info: mne.Info | None, n_channels: int) -> Array:
     return np.array(good)
 
 
-def match_channels(
-    layout: Layout, info: mne.Info | None, n_channels: int
-) -> Array | None:
+def match_channels(layout: Layout, info: mne.Info | None, n_channels: int) -> Array | None:
     """Rows of new input that hold the calibration's channels; None for all, in order."""
     if layout.info is None or info is None:
         if n_channels == layout.n_input_channels and n_channels != layout.n_channels:
             return layout.picks
         if n_channels == layout.n_input_channels:
-            return (
-                None if (layout.picks[1:] > layout.picks[:-1]).all() else layout.picks
-            )
+            return None if (layout.picks[1:] > layout.picks[:-1]).all() else layout.picks
         if n_channels == layout.n_channels:
             return None
-        if info is not None and len(
-            good := pick_channels(None, info, n_channels)
-        ) == len(layout.picks):
+        if info is not None and len(good := pick_channels(None, info, n_channels)) == len(
+            layout.picks
+        ):
             return good
         raise ValueError(
             f"X has {n_channels} channels, but the calibration had "
@@ -150,17 +140,13 @@ def marked_bad(layout: Layout, info: mne.Info | None) -> Array | None:
     """Mark the channels that were good at calibration and are listed as bad now."""
     if layout.info is None or info is None or not info["bads"]:
         return None
-    bad = np.isin(
-        layout.info.ch_names, list(set(info["bads"]) - set(layout.info["bads"]))
-    )
+    bad = np.isin(layout.info.ch_names, list(set(info["bads"]) - set(layout.info["bads"])))
     return bad if bad.any() else None
 
 
 def is_average_referenced(trial: Array, info: mne.Info) -> bool | None:
     """Tell from the data, since an Info records only that some reference was set."""
-    eeg = trial[
-        [ch["kind"] == mne.io.constants.FIFF.FIFFV_EEG_CH for ch in info["chs"]]
-    ]
+    eeg = trial[[ch["kind"] == mne.io.constants.FIFF.FIFFV_EEG_CH for ch in info["chs"]]]
     if len(eeg) < 3 or not (power := np.var(eeg, axis=1)).all():
         return None
     common = np.var(eeg.sum(axis=0)) / power.sum()
@@ -170,14 +156,10 @@ def is_average_referenced(trial: Array, info: mne.Info) -> bool | None:
 
 def _is_rereferenced(info: mne.Info) -> bool:
     applied = [proj["desc"].lower() for proj in info["projs"] if proj["active"]]
-    return bool(info["custom_ref_applied"]) or any(
-        "average" in desc for desc in applied
-    )
+    return bool(info["custom_ref_applied"]) or any("average" in desc for desc in applied)
 
 
-def warn_if_preprocessed_differently(
-    layout: Layout, info: mne.Info, trial: Array
-) -> None:
+def warn_if_preprocessed_differently(layout: Layout, info: mne.Info, trial: Array) -> None:
     old = layout.info
     if old is None:
         return
@@ -215,9 +197,7 @@ def signal_subspace(cov: Array, layout: Layout, rank: Any) -> Subspace:
                 f"{list_names(set(types))}."
             )
         rest = ~np.isin(types, list(rank))
-        rank = sum(rank.values()) + (
-            estimate_rank(scaled[np.ix_(rest, rest)]) if rest.any() else 0
-        )
+        rank = sum(rank.values()) + (estimate_rank(scaled[np.ix_(rest, rest)]) if rest.any() else 0)
     if isinstance(rank, str) and rank == "full":
         rank = len(cov)
     if rank is None:
@@ -228,7 +208,5 @@ def signal_subspace(cov: Array, layout: Layout, rank: Any) -> Subspace:
             f"an integer from 1 to {len(cov)}; got {rank!r}."
         )
     if rank > found:
-        warn(
-            f"rank asks for {rank} dimensions, but the data span {found}. Using {found}."
-        )
+        warn(f"rank asks for {rank} dimensions, but the data span {found}. Using {found}.")
     return Subspace.of(cov, scales, min(int(rank), found))

@@ -45,15 +45,11 @@ def check_choice(name: str, value: Any, choices: tuple[Any, ...]) -> None:
 
 def check_count(name: str, value: Any, least: int = 1) -> None:
     if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < least:
-        raise ValueError(
-            f"{name} must be an integer of at least {least}; got {value!r}."
-        )
+        raise ValueError(f"{name} must be an integer of at least {least}; got {value!r}.")
 
 
 def is_number(value: Any) -> bool:
-    return type(value) is float or (
-        isinstance(value, Real) and not isinstance(value, bool)
-    )
+    return type(value) is float or (isinstance(value, Real) and not isinstance(value, bool))
 
 
 def check_rate(name: str, value: Any) -> None:

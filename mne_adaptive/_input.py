@@ -1,6 +1,6 @@
 """The input boundary: the one module that looks at what type it was given."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -14,13 +14,12 @@ from . import _channels, _segments
 from ._channels import Layout
 from ._checks import warn
 from ._labels import EventLabels, Events, check_labels, labels_from_events
+from ._raw_windows import Piece, as_real, raw_chunks, read_annotated, read_consecutive
 from ._trials import Block, Signal, Trials
 from .core._linalg import Array
 from .core._outliers import typical_trials
 
-_CHUNK_VALUES = 2_000_000  # 16 MB
 Source = Any  # Raw, Epochs or Signal
-Piece = tuple[Array, Array]  # trials, and which of them may be learnt from
 
 
 def is_raw(X: Any) -> bool:
@@ -64,9 +63,7 @@ def _as_array(X: Any, info: mne.Info | None) -> Array:
             data = data.astype(float, copy=False)
     except (TypeError, ValueError) as error:
         kind = type(X).__name__
-        raise TypeError(
-            f"Cannot read a signal from this {kind} ({error}). {expected}."
-        ) from None
+        raise TypeError(f"Cannot read a signal from this {kind} ({error}). {expected}.") from None
     if data.ndim != 3 or 0 in data.shape or data.shape[2] < 2:
         raise ValueError(
             f"X has the shape {data.shape}. {expected} with at least one trial and "
@@ -84,52 +81,12 @@ def _n_channels(source: Source) -> int:
     return source.data.shape[1] if isinstance(source, Signal) else source.info["nchan"]
 
 
-def _real(data: Array) -> Array:
-    if data.dtype.kind == "c":
-        raise ValueError("Complex data not supported. Pass the real signal.")
-    return data.astype(float, copy=False)
-
-
 def _read_epochs(source: Source, rows: Array | None) -> Piece:
     if isinstance(source, Signal):
         data = source.data
     else:
         data = source.get_data(copy=False, verbose=False)
-    return _real(data if rows is None else data[:, rows]), np.ones(len(data), bool)
-
-
-def _read_windows(
-    raw: Source, rows: Array | None, start: int, stop: int, n_times: int
-) -> Array:
-    data = raw.get_data("all" if rows is None else rows, start, stop, verbose=False)
-    return np.ascontiguousarray(
-        _real(data).reshape(len(data), -1, n_times).swapaxes(0, 1)
-    )
-
-
-def _read_consecutive(raw: Source, rows: Array | None, n_times: int) -> Piece:
-    n_windows = raw.n_times // n_times
-    if not n_windows:
-        raise ValueError(
-            f"This Raw has {raw.n_times} samples, fewer than one window of {n_times}. "
-            "Pass a longer recording."
-        )
-    good = ~_segments.overlaps_bad(raw, np.arange(n_windows) * n_times, n_times)
-    return _read_windows(raw, rows, 0, n_windows * n_times, n_times), good
-
-
-def _read_annotated(raw: Source, rows: Array | None, n_times: int) -> Piece:
-    starts, lengths, _ = _segments.annotated_trials(raw)
-    good = (starts + n_times <= raw.n_times) & (lengths >= n_times / 2)
-    good &= ~_segments.overlaps_bad(raw, starts, n_times)
-    data = np.zeros(
-        (len(starts), _n_channels(raw) if rows is None else len(rows), n_times)
-    )
-    for index in np.flatnonzero(good):
-        data[index] = _read_windows(
-            raw, rows, starts[index], starts[index] + n_times, n_times
-        )
-    return data, good
+    return as_real(data if rows is None else data[:, rows]), np.ones(len(data), bool)
 
 
 def _gather(
@@ -144,11 +101,7 @@ def _gather(
     for source in sources:
         rows = _channels.match_channels(layout, source.info, _n_channels(source))
         raw = is_raw(source)
-        data, good = (
-            read_raw(source, rows, layout.n_times)
-            if raw
-            else _read_epochs(source, rows)
-        )
+        data, good = read_raw(source, rows, layout.n_times) if raw else _read_epochs(source, rows)
         pieces.append((data, good))
         bads.append(_channels.marked_bad(layout, source.info))
         if not isinstance(source, Signal):
@@ -172,9 +125,7 @@ def _gather(
     trials.learnable = good
     bad = None
     if any(marks is not None for marks in bads):
-        rows = np.array(
-            [np.zeros(layout.n_channels, bool) if m is None else m for m in bads]
-        )
+        rows = np.array([np.zeros(layout.n_channels, bool) if m is None else m for m in bads])
         bad = np.repeat(rows, [len(piece[0]) for piece in pieces], axis=0)
     if needs_covariances:
         trials.covariances()
@@ -190,58 +141,23 @@ def read_trials(layout: Layout, X: Any, info: mne.Info | None = None) -> Trials:
     """Read input after calibration; a Raw is cut into consecutive windows."""
     described = info is not None and getattr(X, "shape", ())[1:2] == (info["nchan"],)
     sources = as_sources(X, info if described else None, layout.tmin)
-    trials, bad = _gather(layout, sources, _read_consecutive)
+    trials, bad = _gather(layout, sources, read_consecutive)
     trials.leave_out_bad_channels(bad)
     return trials
 
 
 def read_annotated_trials(layout: Layout, X: Any) -> tuple[Signal, Array]:
     """Read the clean annotated trials of Raws, and mark which those are."""
-    trials, bad = _gather(layout, as_sources(X), _read_annotated)
+    trials, bad = _gather(layout, as_sources(X), read_annotated)
     good = trials.learnable
     data = trials.data if bad is None else np.where(bad[..., None], 0.0, trials.data)
     return Signal(data[good], layout.info, layout.tmin), good
 
 
-def _raw_chunks(layout: Layout, raws: list[Source]) -> Iterator[Trials]:
-    n_times = layout.n_times
-    for raw in raws:
-        rows = _channels.match_channels(layout, raw.info, _n_channels(raw))
-        bad = _channels.marked_bad(layout, raw.info)
-        widest = max(n_times, layout.n_channels)  # covariances can outgrow the signal
-        step = n_times * max(_CHUNK_VALUES // (widest * layout.n_channels), 1)
-        compared = False
-        for begin, end in _segments.good_spans(raw):
-            whole = end - (end - begin) % n_times
-            cuts = [
-                (k, min(k + step, whole), n_times) for k in range(begin, whole, step)
-            ]
-            if end - whole > 1:
-                cuts.append((whole, end, end - whole))
-            for start, stop, length in cuts:
-                data = _read_windows(raw, rows, start, stop, length)
-                trials = Trials(data, layout, layout.tmin)
-                trials.is_remainder = length != n_times
-                onsets = np.arange(start, stop, length) / raw.info["sfreq"]
-                trials.check_finite(bad, partial(_describe_window, onsets))
-                if not compared:
-                    _channels.warn_if_preprocessed_differently(
-                        layout, raw.info, data[0]
-                    )
-                    compared = True
-                if layout.variances is not None:
-                    trials.leave_out_bad_channels(bad)
-                yield trials
-
-
-def _describe_window(onsets: Array, index: int) -> str:
-    return f"the window at {onsets[index]:.1f} s"
-
-
 def read_block(layout: Layout, X: Any, info: mne.Info | None = None) -> Block:
     """Read an unlabelled block; of a Raw, all that is not BAD, chunk by chunk."""
     if holds_raw(X):
-        return Block(layout, partial(_raw_chunks, layout, as_sources(X)))
+        return Block(layout, partial(raw_chunks, layout, as_sources(X)))
     return Block.of(read_trials(layout, X, info))
 
 
@@ -279,14 +195,8 @@ def describe_layout(source: Source, picks: Any, n_times: int) -> Layout:
 def _measured(layout: Layout, variances: Array, trial: Array) -> Layout:
     usual = _channels.typical_variances(variances, layout.types())
     if not usual.any():
-        raise ValueError(
-            "The calibration is flat on all channels. Check the recording."
-        )
-    average = (
-        None
-        if layout.info is None
-        else _channels.is_average_referenced(trial, layout.info)
-    )
+        raise ValueError("The calibration is flat on all channels. Check the recording.")
+    average = None if layout.info is None else _channels.is_average_referenced(trial, layout.info)
     return replace(layout, variances=usual, average_referenced=average)
 
 
@@ -307,17 +217,13 @@ def read_calibration(
     if is_raw(first) and not supervised:
         return _read_raw_calibration(sources, picks, duration), None, None
     if is_raw(first):
-        lengths = np.concatenate(
-            [_segments.annotated_trials(raw)[1] for raw in sources]
-        )
+        lengths = np.concatenate([_segments.annotated_trials(raw)[1] for raw in sources])
         # An annotation that the end of the recording cut short sets no standard.
         n_times = int(lengths[lengths >= np.median(lengths) / 2].min())
     else:
         n_times = first.data.shape[2] if isinstance(first, Signal) else len(first.times)
     layout = describe_layout(first, picks, n_times)
-    trials, bad = _gather(
-        layout, sources, _read_annotated, needs_covariances=needs_covariances
-    )
+    trials, bad = _gather(layout, sources, read_annotated, needs_covariances=needs_covariances)
     events = read_events(sources) if is_mne(sources) else None
     labels = None if y is None else check_labels(y, len(trials))
     if events is not None:
@@ -362,19 +268,13 @@ def _sound_trials(trials: Trials, labels: Array | None) -> Array:
 def _read_raw_calibration(raws: list[Source], picks: Any, duration: float) -> Block:
     n_times = round(duration * raws[0].info["sfreq"])
     if n_times < 2:
-        raise ValueError(
-            f"duration={duration} s holds under two samples. Make it longer."
-        )
+        raise ValueError(f"duration={duration} s holds under two samples. Make it longer.")
     layout = describe_layout(raws[0], picks, n_times)
-    seen = [
-        (chunk.variances(), chunk.data[0].copy()) for chunk in _raw_chunks(layout, raws)
-    ]
+    seen = [(chunk.variances(), chunk.data[0].copy()) for chunk in raw_chunks(layout, raws)]
     if not seen:
-        raise ValueError(
-            "BAD annotations cover the whole recording. Check raw.annotations."
-        )
+        raise ValueError("BAD annotations cover the whole recording. Check raw.annotations.")
     layout = _measured(layout, np.concatenate([pair[0] for pair in seen]), seen[0][1])
-    return Block(layout, partial(_raw_chunks, layout, raws))
+    return Block(layout, partial(raw_chunks, layout, raws))
 
 
 def read_features(estimator: Any, X: Any, *, reset: bool = False) -> Array:
@@ -387,9 +287,7 @@ def read_features(estimator: Any, X: Any, *, reset: bool = False) -> Array:
                 f"{type(estimator).__name__} takes features (n_trials, n_features), not a "
                 "signal. Put AdaptiveCSP or IntervalMeans before it with make_pipeline."
             )
-        X = validate_data(
-            estimator, X, reset=reset, dtype=float, ensure_all_finite=False
-        )
+        X = validate_data(estimator, X, reset=reset, dtype=float, ensure_all_finite=False)
     if not np.isfinite(X).all():
         trial, feature = np.argwhere(~np.isfinite(X))[0]
         raise ValueError(
@@ -403,33 +301,25 @@ def unwrap(output: Any) -> Any:
     return output.data if isinstance(output, Signal | Trials) else output
 
 
-def apply_to_instance(
-    inst: Any, layout: Layout, change: Callable[[Trials], Array]
-) -> Any:
+def apply_to_instance(inst: Any, layout: Layout, change: Callable[[Trials], Array]) -> Any:
     """Copy a Raw or Epochs, with the calibration's channels changed."""
     if not (is_raw(inst) or is_epochs(inst)):
-        raise TypeError(
-            f"apply takes a Raw or Epochs, not {type(inst).__name__}. Use transform."
-        )
+        raise TypeError(f"apply takes a Raw or Epochs, not {type(inst).__name__}. Use transform.")
     rows = _channels.match_channels(layout, inst.info, inst.info["nchan"])
     used = np.arange(inst.info["nchan"]) if rows is None else rows
     bad = _channels.marked_bad(layout, inst.info)
 
     def rewrite(data: Array) -> Array:
         stacked = data if data.ndim == 3 else data[None]
-        trials = Trials(_real(stacked[:, used]), layout, layout.tmin)
-        trials.check_finite(
-            bad, "trial {}".format if data.ndim == 3 else lambda _: "the Raw"
-        )
+        trials = Trials(as_real(stacked[:, used]), layout, layout.tmin)
+        trials.check_finite(bad, "trial {}".format if data.ndim == 3 else lambda _: "the Raw")
         _channels.warn_if_preprocessed_differently(layout, inst.info, trials.data[0])
         trials.leave_out_bad_channels(bad)
         stacked[:, used] = change(trials)
         return data
 
     with mne.use_log_level("error"):
-        return (
-            inst.copy().load_data().apply_function(rewrite, "all", channel_wise=False)
-        )
+        return inst.copy().load_data().apply_function(rewrite, "all", channel_wise=False)
 
 
 def join(outputs: list[Any]) -> Any:
@@ -451,4 +341,46 @@ def read_for_foreign(X: Any) -> Any:
         )
     sources = as_sources(X)
     layout = describe_layout(sources[0], None, len(sources[0].times))
-    return _gather(layout, sources, _read_consecutive)[0].data
+    return _gather(layout, sources, read_consecutive)[0].data
+
+
+def require_raws(X: Any) -> list[mne.io.BaseRaw]:
+    if not holds_raw(X):
+        raise TypeError(
+            f"A stream needs an unfiltered Raw, or a list of them; got {type(X).__name__}."
+        )
+    return as_sources(X)
+
+
+def read_chunk(layout: Layout, data: Any, start: int = 0, stop: int | None = None) -> Array:
+    """Read continuous samples of the calibration's channels; NaN may stay in."""
+    if is_raw(data):
+        rows = _channels.match_channels(layout, data.info, data.info["nchan"])
+        chunk = as_real(data.get_data("all" if rows is None else rows, start, stop, verbose=False))
+        if start == 0:
+            _channels.warn_if_preprocessed_differently(layout, data.info, chunk)
+        if (bad := _channels.marked_bad(layout, data.info)) is not None:
+            chunk[bad] = 0
+        return chunk
+    chunk = np.asarray(data)
+    counts = sorted({layout.n_channels, layout.n_input_channels})
+    if chunk.ndim != 2 or len(chunk) not in counts or chunk.dtype.kind not in "fiu":
+        raise ValueError(
+            f"A chunk must hold numbers, with the shape (n_channels, n_times) and "
+            f"{' or '.join(map(str, counts))} channels; got the shape {chunk.shape}. "
+            "One sample is data[:, None]; transpose times × channels."
+        )
+    rows = _channels.match_channels(layout, None, len(chunk))
+    return as_real(chunk if rows is None else chunk[rows])
+
+
+def read_marker(marker: Any) -> tuple[int, str]:
+    try:
+        sample, name = marker
+        if sample == int(sample):
+            return int(sample), str(name)
+    except (TypeError, ValueError, OverflowError):
+        pass
+    raise ValueError(
+        f"Each marker must be a pair (sample, name) with a whole sample number; got {marker!r}."
+    )

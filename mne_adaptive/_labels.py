@@ -49,9 +49,7 @@ class EventLabels:
         by_name = not self.by_name.keys().isdisjoint(events.names)
         known = self.by_name if by_name else self.by_code
         keys = events.names if by_name else events.codes
-        unknown = sorted(
-            {n for n, k in zip(events.names, keys, strict=True) if k not in known}
-        )
+        unknown = sorted({n for n, k in zip(events.names, keys, strict=True) if k not in known})
         if not unknown:
             return np.array([known[key] for key in keys])
         error = UnrelatedEventsError if known.keys().isdisjoint(keys) else ValueError

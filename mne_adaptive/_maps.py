@@ -20,9 +20,7 @@ class ScalpMaps:
     _changing_maps = "patterns"
     _maps_share_a_unit = False
 
-    def plot_filters(
-        self, info: Any = None, *, components: Any = None, **kwargs: Any
-    ) -> "Figure":
+    def plot_filters(self, info: Any = None, *, components: Any = None, **kwargs: Any) -> "Figure":
         """Draw the current filters: how much each channel is weighted.
 
         Filters also cancel noise, so they do not show where a source is.
@@ -44,9 +42,7 @@ class ScalpMaps:
         """
         return self._plot_maps(0, "Filters", info, components, kwargs)
 
-    def plot_patterns(
-        self, info: Any = None, *, components: Any = None, **kwargs: Any
-    ) -> "Figure":
+    def plot_patterns(self, info: Any = None, *, components: Any = None, **kwargs: Any) -> "Figure":
         """Draw the current patterns: how each component appears on the scalp.
 
         Parameters
@@ -99,21 +95,15 @@ class ScalpMaps:
         info = self._map_info(info)
         kind = kind or self._changing_maps
         if kind not in ("filters", "patterns"):
-            raise ValueError(
-                f"kind must be 'patterns', 'filters' or None; got {kind!r}."
-            )
-        before, after = (
-            self._maps(start)[kind == "patterns"] for start in (True, False)
-        )
+            raise ValueError(f"kind must be 'patterns', 'filters' or None; got {kind!r}.")
+        before, after = (self._maps(start)[kind == "patterns"] for start in (True, False))
         shown, names = self._shown(components, before, after)
         kwargs = {
             "title": kind.capitalize(),
             "normalize": not self._maps_share_a_unit,
             **kwargs,
         }
-        return viz.plot_adaptation(
-            before[shown], after[shown], info, names=names, **kwargs
-        )
+        return viz.plot_adaptation(before[shown], after[shown], info, names=names, **kwargs)
 
     def _plot_maps(
         self, which: int, title: str, info: Any, components: Any, kwargs: dict[str, Any]
@@ -126,9 +116,7 @@ class ScalpMaps:
         kwargs = {"title": title, "normalize": not self._maps_share_a_unit, **kwargs}
         return viz.plot_topomaps(maps[shown], info, names=names, **kwargs)
 
-    def _shown(
-        self, components: Any, before: Array, after: Array
-    ) -> tuple[Array, list[str]]:
+    def _shown(self, components: Any, before: Array, after: Array) -> tuple[Array, list[str]]:
         shown = np.arange(len(before))
         if components is not None:
             if not np.isin(components, shown).all():
@@ -138,9 +126,7 @@ class ScalpMaps:
             shown = np.atleast_1d(components)
         elif len(shown) > _MOST_SHOWN and not self._maps_share_a_unit:
             shown = self._most_telling(before, after)
-        names = self._component_names() or [
-            f"Component {k}" for k in range(len(before))
-        ]
+        names = self._component_names() or [f"Component {k}" for k in range(len(before))]
         return shown, [names[k] for k in shown]
 
     def _most_telling(self, before: Array, after: Array) -> Array:

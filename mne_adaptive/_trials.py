@@ -123,12 +123,8 @@ class Trials:
         missing = live & (ratios <= _FLAT_CHANNEL * level)
         empty = level[:, 0] < _FLAT_TRIAL
         if missing[~empty].any():
-            names = [
-                self.layout.name(k) for k in np.flatnonzero(missing[~empty].any(axis=0))
-            ]
-            warn(
-                f"Channels are flat or marked bad, and are left out: {list_names(names)}."
-            )
+            names = [self.layout.name(k) for k in np.flatnonzero(missing[~empty].any(axis=0))]
+            warn(f"Channels are flat or marked bad, and are left out: {list_names(names)}.")
         if empty.any():
             warn(
                 "Some trials are flat on all channels. Their output means nothing, and "
@@ -145,10 +141,7 @@ class Trials:
         ratios = self.variances().sum(axis=1) / self.layout.variances.sum()
 
         def far_from(power: float) -> bool:
-            return (
-                ratios.min() > power * _OTHER_UNIT
-                or 0 < ratios.max() < power / _OTHER_UNIT
-            )
+            return ratios.min() > power * _OTHER_UNIT or 0 < ratios.max() < power / _OTHER_UNIT
 
         if far_from(1.0) and far_from(expected()):
             warn(
@@ -194,17 +187,22 @@ class Block:
                     "BAD. Pass another recording."
                 )
             weights = np.concatenate(lengths)
-            weights[weights > 0] *= typical_trials(
-                np.concatenate(variances)[weights > 0]
-            )
+            weights[weights > 0] *= typical_trials(np.concatenate(variances)[weights > 0])
             self._weights = np.split(weights, np.cumsum([len(w) for w in lengths])[:-1])
         return self._weights
 
     def sound_trials(self) -> Iterator[Trials]:
         """Whole windows without artefacts, as the next step should see them."""
+        found = False
         for weights, trials in zip(self.weights(), self, strict=True):
             if weights.any() and not trials.is_remainder:
+                found = True
                 yield trials if weights.all() else trials[weights > 0]
+        if not found:
+            raise ValueError(
+                f"The Raw holds no stretch of {self.layout.n_times} samples, the length of "
+                "a trial, outside BAD annotations. Pass a longer one."
+            )
 
     def n_trials(self) -> int:
         return sum(int(np.count_nonzero(weights)) for weights in self.weights())

@@ -126,9 +126,7 @@ class VariationalKalmanClassifier(FeatureClassifier):
             kmeans = KMeans(self.n_nonlinear, n_init=3, random_state=self.random_state)
             self._centres = kmeans.fit(standard).cluster_centers_
             spacing = np.median(pdist(self._centres)) / 2 if self.n_nonlinear > 1 else 0
-            self._width = float(
-                max(spacing, np.sqrt(kmeans.inertia_ / len(standard))) or 1
-            )
+            self._width = float(max(spacing, np.sqrt(kmeans.inertia_ / len(standard))) or 1)
 
     def _tracked_classes(self) -> range:
         return range(1, 2) if len(self.classes_) == 2 else range(len(self.classes_))
@@ -159,11 +157,9 @@ class VariationalKalmanClassifier(FeatureClassifier):
     def _observe(self, trace: Array) -> None:
         self._state = KalmanState(self._state.posteriors, self._state.n_unlabelled + 1)
 
-    def _teach(self, trace: Array, index: int) -> None:
-        basis, n_steps = self._basis(trace)[0], self._state.n_unlabelled
+    def _teach(self, memo: Array, index: int) -> None:
+        basis, n_steps = self._basis(memo)[0], self._state.n_unlabelled
         pairs = zip(self._state.posteriors, self._tracked_classes(), strict=True)
         self._state = KalmanState(
-            tuple(
-                p.updated(basis, index == own, n_steps, self.window) for p, own in pairs
-            )
+            tuple(p.updated(basis, index == own, n_steps, self.window) for p, own in pairs)
         )

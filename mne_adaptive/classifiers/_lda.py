@@ -29,9 +29,7 @@ class LinearDiscriminant(FeatureClassifier):
     def intercept_(self) -> Array:
         """The current bias, shape ``(1,)`` or ``(n_classes,)``."""
         model = self._current()
-        return class_contrast(
-            model.bias() - model.weights @ model.center + self._prior_change
-        )
+        return class_contrast(model.bias() - model.weights @ model.center + self._prior_change)
 
     @property
     def means_(self) -> Array:
@@ -92,9 +90,7 @@ class ShrinkageLDA(LinearDiscriminant):
         The labels and their prior probabilities.
     """
 
-    def __init__(
-        self, shrinkage: float | str | None = "auto", *, priors: Any = None
-    ) -> None:
+    def __init__(self, shrinkage: float | str | None = "auto", *, priors: Any = None) -> None:
         self.shrinkage = shrinkage
         self.priors = priors
 
@@ -148,6 +144,7 @@ class AdaptiveLDA(LinearDiscriminant):
         The labels and their prior probabilities.
     """
 
+    _adapts = True
     _state: LDAState
 
     def __init__(
@@ -198,15 +195,10 @@ class AdaptiveLDA(LinearDiscriminant):
         model = (self._initial_state if calibrated else self._state).model
         scale = self._tracker.scale
         center = self._tracker.center + scale * model.center
-        return Discriminant(
-            center, model.offsets * scale, model.weights / scale, model.priors
-        )
+        return Discriminant(center, model.offsets * scale, model.weights / scale, model.priors)
 
     def _scores(self, trace: Array) -> Array:
-        return (
-            self._state.model.scores(self._tracker.standardize(trace))
-            + self._prior_change
-        )
+        return self._state.model.scores(self._tracker.standardize(trace)) + self._prior_change
 
     def _reestimate(self, block: Array) -> None:
         self._state = self._tracker.reestimate(self._state, block)
@@ -214,24 +206,17 @@ class AdaptiveLDA(LinearDiscriminant):
     def _observe(self, trace: Array) -> None:
         self._state = self._tracker.observe(self._state, trace[0])
 
-    def _teach(self, trace: Array, index: int) -> None:
-        self._state = self._tracker.teach(self._state, trace[0], index)
+    def _teach(self, memo: Array | None, index: int) -> None:
+        if memo is not None:
+            self._state = self._tracker.teach(self._state, memo[0], index)
 
 
 def _check_priors(priors: Any, shares: Array) -> Array:
     if priors is None:
         return shares.copy()
-    values = (
-        np.ones(len(shares))
-        if isinstance(priors, str) and priors == "equal"
-        else priors
-    )
+    values = np.ones(len(shares)) if isinstance(priors, str) and priors == "equal" else priors
     values = np.asarray(values)
-    if (
-        values.shape != shares.shape
-        or values.dtype.kind not in "fiu"
-        or not (values > 0).all()
-    ):
+    if values.shape != shares.shape or values.dtype.kind not in "fiu" or not (values > 0).all():
         raise ValueError(
             f"priors must be None, 'equal' or {len(shares)} positive numbers, one a class; "
             f"got {priors!r}."

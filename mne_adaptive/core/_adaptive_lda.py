@@ -81,15 +81,11 @@ class LDATracker:
                 for offset, length in zip(model.offsets, lengths, strict=True)
                 if self.supervised
             )
-            return replace(
-                state, window=kept - kept.mean(0), class_windows=class_windows
-            )
+            return replace(state, window=kept - kept.mean(0), class_windows=class_windows)
         if self.tracks_covariance:
             # The same denominator as the calibration's covariance.
             unbiased = samples * np.sqrt(len(samples) / (len(samples) - 1))
-            return replace(
-                state, precision=self._precision(extended_covariance(unbiased))
-            )
+            return replace(state, precision=self._precision(extended_covariance(unbiased)))
         return state
 
     def observe(self, state: LDAState, features: Array) -> LDAState:
@@ -134,9 +130,7 @@ class LDATracker:
         means, counts = state.class_means.copy(), state.n_labelled.copy()
         windows = list(state.class_windows)
         if windows:
-            windows[index] = slide_window(
-                windows[index], sample, length=len(windows[index])
-            )
+            windows[index] = slide_window(windows[index], sample, length=len(windows[index]))
             means[index] = windows[index].mean(axis=0)
         else:
             # In many dimensions a few trials are worse than a stale mean.
@@ -165,13 +159,9 @@ class LDATracker:
         shift = self.axes.projection @ pooled
         drift = pooled * self.axes.drift_part(on_axes, np.ones(len(samples)), shift)
         state = self._moved(start, drift if self.supervised else pooled)
-        state = replace(
-            state, n_seen=len(samples), recent=on_axes[-(self.window or _RECENT) :]
-        )
+        state = replace(state, n_seen=len(samples), recent=on_axes[-(self.window or _RECENT) :])
         if state.window is not None and self.window:
-            state = replace(
-                state, window=np.vstack([state.window, samples])[-self.window :]
-            )
+            state = replace(state, window=np.vstack([state.window, samples])[-self.window :])
         if start.precision is not None:
             # The calibration stays as a prior worth one trial a feature.
             prior = min(len(pooled), self.n_calibration)
@@ -226,11 +216,7 @@ class LDATracker:
         priors = self.model.priors
         center = self._drift(state) if drift is None else drift
         offsets = state.class_means - center if self.supervised else self.model.offsets
-        weights = (
-            self._weights(state, offsets)
-            if self.tracks_covariance
-            else self.model.weights
-        )
+        weights = self._weights(state, offsets) if self.tracks_covariance else self.model.weights
         return replace(state, model=Discriminant(center, offsets, weights, priors))
 
     def _weights(self, state: LDAState, offsets: Array) -> Array:
@@ -246,9 +232,7 @@ class LDATracker:
         priors = self.model.priors
         separation = priors @ (self.model.weights * self.model.offsets).sum(axis=1)
         least_within = 0.5 / (1 + separation)
-        return within_class_weights(
-            pooled_weights, offsets, (1 - gamma) * priors, least_within
-        )
+        return within_class_weights(pooled_weights, offsets, (1 - gamma) * priors, least_within)
 
 
 def track_discriminant(
@@ -268,9 +252,7 @@ def track_discriminant(
     within = np.einsum("ij,ij->j", residuals, residuals) / (n_trials - 1)
     scale = float(np.sqrt(within.mean())) or 1.0
     offsets = model.offsets / scale
-    standard = Discriminant(
-        np.zeros(n_features), offsets, model.weights * scale, model.priors
-    )
+    standard = Discriminant(np.zeros(n_features), offsets, model.weights * scale, model.priors)
     variances = within / scale**2 + model.priors @ offsets**2
     return LDATracker(
         center=model.center,

@@ -31,14 +31,17 @@ class ClassAxes:
         share_change = np.linalg.pinv(means - means.mean(axis=0))
         return cls(projection, means, model.priors, share_change)
 
-    def drift_part(self, recent: Array, weights: Array, shift: Array) -> float:
+    def drift_part(
+        self, recent: Array, weights: Array, shift: Array, log_odds: float = 0.0
+    ) -> float:
         """Posterior mean of the part of a shift that class shares do not explain.
 
         A run of one class moves the pooled mean, but its trials still lie on that
         class. After a drift they lie between or beyond the classes.
 
         ``recent`` holds the latest trials on these axes, ``weights`` how much each
-        still counts, and ``shift`` is their running mean.
+        still counts, and ``shift`` is their running mean. ``log_odds`` is other
+        evidence that all of it is drift.
         """
         parts = _DRIFT_PARTS[:, None]
         shares = self.shares + (1 - parts) * (shift @ self.share_change)
@@ -48,5 +51,6 @@ class ClassAxes:
         bias = np.log(shares) - (centres * centres).sum(axis=2) / 2
         joint = centres @ recent.T + bias[:, :, None]
         evidence = np.logaddexp.reduce(joint, axis=1) @ weights + _LOG_PRIOR
+        evidence += log_odds * _DRIFT_PARTS
         posterior = np.exp(evidence - evidence.max())
         return float(posterior @ _DRIFT_PARTS / posterior.sum())

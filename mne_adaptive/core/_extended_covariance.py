@@ -75,9 +75,7 @@ class RunningPrecision:
     rates: tuple[float, ...] = ()
 
     @classmethod
-    def of(
-        cls, moment: Array, ridge: float, least_variance: float
-    ) -> "RunningPrecision":
+    def of(cls, moment: Array, ridge: float, least_variance: float) -> "RunningPrecision":
         variance = np.mean(np.diag(moment)[1:] - moment[0, 1:] ** 2)
         regular = moment.copy()
         features = np.arange(1, len(moment))

@@ -75,9 +75,7 @@ def _solve_gram(gram: Array, right: Array) -> Array:
     """Solve by least squares: filters may be dependent, or far apart in size."""
     norms = np.sqrt(np.abs(np.diag(gram)))[:, None]
     norms[norms == 0] = 1
-    return (
-        np.linalg.lstsq(gram / norms / norms.T, right / norms, rcond=1e-12)[0] / norms
-    )
+    return np.linalg.lstsq(gram / norms / norms.T, right / norms, rcond=1e-12)[0] / norms
 
 
 def peak_signs(patterns: Array) -> Array:

@@ -28,11 +28,7 @@ def signed_r2(trials: Array, labels: Array) -> Array:
         )
     contrast = (classes - classes.mean()) / classes.std()
     spread = trials.std(axis=0)
-    r = (
-        np.tensordot(contrast, trials, 1)
-        / len(trials)
-        / np.where(spread, spread, np.inf)
-    )
+    r = np.tensordot(contrast, trials, 1) / len(trials) / np.where(spread, spread, np.inf)
     return r * np.abs(r)
 
 
@@ -56,7 +52,7 @@ def select_intervals(trials: Array, classes: Array, n_intervals: int) -> Array:
     # Without a least width, noise yields single samples and no averaging.
     reach = n_times // (8 * n_intervals)
     free = np.ones(n_times, bool)
-    bounds = []
+    bounds: list[tuple[int, int]] = []
     while len(bounds) < n_intervals and free.any():
         peak = int(np.argmax(np.where(free, strength, -1)))
         alike = (strength >= strength[peak] / 2) & (shapes[:, peak] @ shapes > 0.8)

@@ -108,9 +108,7 @@ class KalmanPosterior:
         mean, variance = self.moments(basis, n_steps)
         return mean / np.sqrt(1 + np.pi / 8 * variance)
 
-    def updated(
-        self, basis: Array, label: bool, n_steps: int, length: int
-    ) -> "KalmanPosterior":
+    def updated(self, basis: Array, label: bool, n_steps: int, length: int) -> "KalmanPosterior":
         """Learn from one labelled trial, ``n_steps`` trials after the previous one."""
         mean, variance = map(float, self.moments(basis, 0))
         exposure, target = n_steps * float(basis @ basis), label - 0.5
@@ -121,17 +119,13 @@ class KalmanPosterior:
             precision = infer_precision(window, self.precision)[0]
             widened = self.cov + n_steps / precision * np.eye(len(basis))
             belief = KalmanPosterior(self.mean, widened, precision, window)
-        _, gradient, curvature = _bound(
-            mean, variance + exposure / belief.precision, target
-        )
+        _, gradient, curvature = _bound(mean, variance + exposure / belief.precision, target)
         gain = belief.cov @ basis
         cov = belief.cov - curvature * np.outer(gain, gain)
         return replace(belief, mean=belief.mean + gradient * gain, cov=cov)
 
 
-def fit_posterior(
-    basis: Array, labels: Array, prior_variance: float
-) -> tuple[Array, Array]:
+def fit_posterior(basis: Array, labels: Array, prior_variance: float) -> tuple[Array, Array]:
     """Mean and covariance of constant weights, under the same bound.
 
     All trials enter at once, so their order does not matter.

@@ -76,38 +76,34 @@ def shrinkage_path(
     path = Scatter(features - means[classes]).solve_path(means - center, shrinkages)
     equal = np.ones(len(means))
     return np.array(
-        [
-            Discriminant(center, means - center, w, equal).scores(test_features)
-            for w in path
-        ]
+        [Discriminant(center, means - center, w, equal).scores(test_features) for w in path]
     )
+
+
+def consecutive_folds(classes: Array) -> Array:
+    """Number five folds, each of one consecutive fifth of every class."""
+    folds = np.empty(len(classes), int)
+    for index, count in enumerate(np.bincount(classes)):
+        folds[classes == index] = np.arange(count) * 5 // count
+    return folds
 
 
 def cross_validated_errors(
     features: Array, classes: Array, shrinkages: Array | None = None
 ) -> Array:
-    """Balanced error at each intensity (None: the analytic one), over five folds.
-
-    Each fold holds out one consecutive fifth of every class.
-    """
+    """Balanced error at each intensity (None: the analytic one), over five folds."""
     counts = np.bincount(classes)
     if counts.min() < 2:
         raise ValueError("Cross-validation needs two trials of each class. Pass more.")
-    folds = np.empty(len(classes), int)
-    for index, count in enumerate(counts):
-        folds[classes == index] = np.arange(count) * 5 // count
+    folds = consecutive_folds(classes)
     errors = np.zeros(1 if shrinkages is None else len(shrinkages))
     for fold in np.unique(folds):
         test = folds == fold
         known, labels = features[~test], classes[~test]
         grid = shrinkages
         if grid is None:
-            grid = np.array(
-                [Scatter(known - class_means(known, labels)[0][labels]).intensity()]
-            )
-        scores = shrinkage_path(
-            known, labels, test_features=features[test], shrinkages=grid
-        )
+            grid = np.array([Scatter(known - class_means(known, labels)[0][labels]).intensity()])
+        scores = shrinkage_path(known, labels, test_features=features[test], shrinkages=grid)
         errors += (scores.argmax(axis=2) != classes[test]) @ (1 / counts[classes[test]])
     return errors / len(counts)
 

@@ -19,9 +19,7 @@ def symmetrize(matrix: Array) -> Array:
     return (matrix + matrix.swapaxes(-1, -2)) / 2
 
 
-def map_eigenvalues(
-    matrix: Array, function: Callable[[Array], Array], floor: float = 0.0
-) -> Array:
+def map_eigenvalues(matrix: Array, function: Callable[[Array], Array], floor: float = 0.0) -> Array:
     """Apply a function to the eigenvalues of one or many covariance matrices."""
     values, vectors = np.linalg.eigh(matrix)
     lowest = np.maximum(values[..., -1:] * 1e-15, max(floor, TINY))

@@ -13,9 +13,7 @@ def rank2_logit(powers: Array, bias: float) -> Array:
     return (powers[..., 1] - powers[..., 0]) / 2 + bias
 
 
-def rank2_loss(
-    parameters: Array, covs: Array, signs: Array, penalty: float
-) -> tuple[float, Array]:
+def rank2_loss(parameters: Array, covs: Array, signs: Array, penalty: float) -> tuple[float, Array]:
     """Mean logistic loss plus regulariser, and its gradient.
 
     ``covs`` are whitened by their mean, which turns the paper's regulariser
@@ -23,9 +21,7 @@ def rank2_loss(
     """
     filters = parameters[:-1].reshape(2, -1)
     images = (covs.reshape(-1, covs.shape[-1]) @ filters.T).reshape(len(covs), -1, 2)
-    margins = signs * rank2_logit(
-        np.einsum("ncf,fc->nf", images, filters), parameters[-1]
-    )
+    margins = signs * rank2_logit(np.einsum("ncf,fc->nf", images, filters), parameters[-1])
     slopes = -signs * expit(-margins) / len(covs)
     gradient = np.einsum("n,ncf->fc", slopes, images) * [[-1], [1]] + penalty * filters
     loss = np.logaddexp(0, -margins).mean() + penalty / 2 * np.sum(filters**2)

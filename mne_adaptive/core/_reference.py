@@ -76,11 +76,15 @@ class Reference:
     """A running covariance that skips artefacts and follows lasting jumps."""
 
     cov: Array
-    n_seen: int = 0
+    n_seen: float = 0
     streak: Streak | None = None
 
     def next_rate(self, rate: float) -> float:
         return warm_rate(self.n_seen, rate, _HEAD_START)
+
+    def doubted(self, worth: float) -> "Reference":
+        """The same covariance, counting for at most this many trials."""
+        return replace(self, n_seen=min(worth, _HEAD_START) - _HEAD_START)
 
     def updated(self, cov: Array, rate: float, geometric: bool) -> "Reference":
         if not similar_power(cov, self.cov):
@@ -91,6 +95,4 @@ class Reference:
             level = np.trace(streak.mean) / np.trace(self.cov)
             return Reference(update_mean(streak.mean, level * self.cov, rate=0.05), 1)
         step = geodesic_step if geometric else update_mean
-        return Reference(
-            step(self.cov, cov, rate=self.next_rate(rate)), self.n_seen + 1
-        )
+        return Reference(step(self.cov, cov, rate=self.next_rate(rate)), self.n_seen + 1)

@@ -5,7 +5,7 @@ import numpy as np
 from ._linalg import Array
 
 
-def warm_rate(n_seen: int, rate: float, head_start: float) -> float:
+def warm_rate(n_seen: float, rate: float, head_start: float) -> float:
     """Update rate that starts as a plain average and falls to ``rate``.
 
     The calibration counts as ``head_start`` trials, so a jump between days is
@@ -34,9 +34,7 @@ def update_mean(mean: Array, sample: Array, *, rate: float) -> Array:
     return mean + rate * (sample - mean)
 
 
-def update_moments(
-    mean: Array, cov: Array, sample: Array, *, rate: float
-) -> tuple[Array, Array]:
+def update_moments(mean: Array, cov: Array, sample: Array, *, rate: float) -> tuple[Array, Array]:
     """Move an exponentially weighted mean and covariance towards a sample.
 
     Parameters

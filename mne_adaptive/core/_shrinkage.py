@@ -34,9 +34,7 @@ class Scatter:
             return 1.0
         return float(np.clip(n / (n - 1) ** 2 * noise / distance, 0, 1))
 
-    def solve(
-        self, rows: Array, shrinkage: float, target: float | None = None
-    ) -> Array:
+    def solve(self, rows: Array, shrinkage: float, target: float | None = None) -> Array:
         """Multiply rows by the inverse of the shrunk covariance."""
         ridge = shrinkage * (target or self.mean_variance or 1.0)
         if shrinkage < 1e-9:

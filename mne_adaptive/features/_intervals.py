@@ -75,31 +75,32 @@ class IntervalMeans(SignalTransformer):
         names : ndarray of str, shape (n_features,)
             One name a feature.
         """
-        spans = self._interval_names()
+        spans = span_names(self.intervals_, self._layout)
         channels = [self._layout.name(k) for k in range(self._layout.n_channels)]
-        return np.array(
-            [f"{channel} {span}" for span in spans for channel in channels], object
-        )
+        return np.array([f"{channel} {span}" for span in spans for channel in channels], object)
 
     @property
     def _needs_labels(self) -> bool:  # type: ignore[override]
         return isinstance(self.intervals, str)
 
-    def _interval_names(self) -> list[str]:
-        intervals = self.intervals_
-        factor, unit = (1000, "ms") if self._layout.sfreq else (1, "samples")
-        return [f"{start:.0f}-{stop:.0f} {unit}" for start, stop in intervals * factor]
-
     def _check_params(self) -> None:
         check_count("n_intervals", self.n_intervals)
 
     def _calibrate(self, block: Block, labels: Array | None) -> None:
+        self._measure(block)
+        self._bounds = self._find_bounds(block, labels)
+
+    def _fit_bounds(self, block: Block, bounds: Array) -> "IntervalMeans":
+        """Calibrate with intervals given in samples."""
+        with self._calibrating():
+            self._layout, self._bounds = block.layout, bounds
+            self._measure(block)
+        return self
+
+    def _measure(self, block: Block) -> None:
         self._covariance = arithmetic_mean(block.covariances)
         mixed = len(set(self._layout.types())) > 1
-        self._scales = (
-            self._layout.scales() if mixed else np.ones(self._layout.n_channels)
-        )
-        self._bounds = self._find_bounds(block, labels)
+        self._scales = self._layout.scales() if mixed else np.ones(self._layout.n_channels)
 
     def _find_bounds(self, block: Block, labels: Array | None) -> Array:
         if isinstance(self.intervals, str) and self.intervals == "auto":
@@ -129,9 +130,7 @@ class IntervalMeans(SignalTransformer):
         )
         bounds = np.clip(bounds, 0, layout.n_times).astype(int)
         if (empty := bounds[:, 0] >= bounds[:, 1]).any():
-            raise ValueError(
-                f"The interval {seconds[empty][0]} holds no sample. Widen it."
-            )
+            raise ValueError(f"The interval {seconds[empty][0]} holds no sample. Widen it.")
         return bounds
 
     def _transform(self, trials: Trials) -> Array:
@@ -143,9 +142,7 @@ class IntervalMeans(SignalTransformer):
                 f"({self.intervals_.min():g} to {self.intervals_.max():g}). Cut them like "
                 "the calibration's."
             )
-        means = trials.imputed(lambda: self._covariance) @ interval_weights(
-            bounds, n_times
-        )
+        means = trials.imputed(lambda: self._covariance) @ interval_weights(bounds, n_times)
         return (means.swapaxes(1, 2) / self._scales).reshape(len(trials), -1)
 
 
@@ -159,9 +156,7 @@ class IntervalMaps(ScalpMaps):
     _changing_maps = "filters"
     _maps_share_a_unit = True
 
-    def __init__(
-        self, means: IntervalMeans, model: Callable[[bool], Discriminant]
-    ) -> None:
+    def __init__(self, means: IntervalMeans, model: Callable[[bool], Discriminant]) -> None:
         self._means = means
         self._model = model
 
@@ -174,13 +169,18 @@ class IntervalMaps(ScalpMaps):
     def _maps(self, calibrated: bool) -> tuple[Array, Array]:
         model, scales = self._model(calibrated), self._means._scales
         filters, patterns = (
-            class_contrast(rows).reshape(-1, len(scales))
-            for rows in (model.weights, model.offsets)
+            class_contrast(rows).reshape(-1, len(scales)) for rows in (model.weights, model.offsets)
         )
         return filters / scales, patterns * scales
 
     def _component_names(self) -> list[str]:
-        names, n_classes = self._means._interval_names(), len(self._model(False).priors)
-        if n_classes == 2:
-            return names
-        return [f"Class {k}\n{name}" for k in range(n_classes) for name in names]
+        n_classes = len(self._model(False).priors)
+        return span_names(self._means.intervals_, self._means._layout, n_classes)
+
+
+def span_names(intervals: Array, layout: Layout, n_classes: int = 2) -> list[str]:
+    factor, unit = (1000, "ms") if layout.sfreq else (1, "samples")
+    names = [f"{start:.0f}-{stop:.0f} {unit}" for start, stop in intervals * factor]
+    if n_classes == 2:
+        return names
+    return [f"Class {k}\n{name}" for k in range(n_classes) for name in names]

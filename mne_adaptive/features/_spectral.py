@@ -29,9 +29,7 @@ class _ChannelFeatures(SignalTransformer):
         """
         self._check_fitted()
         channels = [self._layout.name(k) for k in range(self._layout.n_channels)]
-        return np.array(
-            [f"{c} {kind}" for c in channels for kind in self._kinds()], object
-        )
+        return np.array([f"{c} {kind}" for c in channels for kind in self._kinds()], object)
 
     def _calibrate(self, block: Block, labels: Array | None) -> None:
         total, count = np.zeros(()), np.zeros(())
@@ -39,17 +37,13 @@ class _ChannelFeatures(SignalTransformer):
             if not trials.is_remainder:
                 present = np.ones(trials.data.shape[:2], bool)
                 present = present if trials.missing is None else ~trials.missing
-                total = total + np.sum(
-                    self._compute(trials.data) * present[..., None], axis=0
-                )
+                total = total + np.sum(self._compute(trials.data) * present[..., None], axis=0)
                 count = count + present.sum(axis=0)
         if not count.any():
             raise ValueError("The Raw holds no whole window. Shorten duration.")
         assert self._layout.variances is not None
         self._dead = self._layout.variances == 0
-        self._usual = np.where(
-            self._dead[:, None], 0, total / np.maximum(count, 1)[:, None]
-        )
+        self._usual = np.where(self._dead[:, None], 0, total / np.maximum(count, 1)[:, None])
 
     def _transform(self, trials: Trials) -> Array:
         absent = self._dead if trials.missing is None else self._dead | trials.missing
@@ -95,16 +89,12 @@ class LogBandPower(_ChannelFeatures):
         self.info = info
 
     def _edges(self) -> Array:
-        pairs = (
-            list(self.bands.values()) if isinstance(self.bands, dict) else self.bands
-        )
+        pairs = list(self.bands.values()) if isinstance(self.bands, dict) else self.bands
         try:
             edges = np.atleast_2d(np.array(pairs, float))
         except (TypeError, ValueError):
             edges = np.empty(0)
-        if edges.shape[1:] != (2,) or not np.all(
-            (edges[:, 0] >= 0) & (np.diff(edges).T > 0)
-        ):
+        if edges.shape[1:] != (2,) or not np.all((edges[:, 0] >= 0) & (np.diff(edges).T > 0)):
             raise ValueError(
                 f"bands must be pairs (low, high) in Hz with 0 <= low < high; got {self.bands!r}."
             )

@@ -21,6 +21,7 @@ class FrozenStep:
     """An ordinary estimator: it is fitted once and learns nothing afterwards."""
 
     _learns_labels = False
+    _adapts = False
 
     def __init__(self, step: Any) -> None:
         self.step = step
@@ -59,9 +60,7 @@ class FrozenStep:
 
     def _decide(self, trace: Any) -> tuple[Array, Array | None]:
         soft = hasattr(self.step, "predict_proba")
-        return self.step.predict(trace), self.step.predict_proba(
-            trace
-        ) if soft else None
+        return self.step.predict(trace), self.step.predict_proba(trace) if soft else None
 
     def _decision(self, trace: Any) -> Array:
         return self.step.decision_function(trace)
@@ -84,7 +83,10 @@ class FrozenStep:
     def _learn(self, trace: Any, index: int | None) -> None:
         pass
 
-    def _teach(self, trace: Any, index: int) -> None:
+    def _memo(self, trace: Any) -> None:
+        return None
+
+    def _teach(self, memo: Any, index: int) -> None:
         pass
 
     def _adaptation_precision(self) -> None:
@@ -93,6 +95,8 @@ class FrozenStep:
 
 class ContractStep(FrozenStep):
     """Another package's estimator that offers ``adapt``, ``partial_fit`` and ``reset``."""
+
+    _adapts = True
 
     @property
     def _learns_labels(self) -> bool:  # type: ignore[override]
@@ -111,7 +115,7 @@ class ContractStep(FrozenStep):
         labelled = index is not None and self._learns_labels
         self.step.partial_fit(trace, self.step.classes_[[index]] if labelled else None)
 
-    def _teach(self, trace: Any, index: int) -> None:
+    def _teach(self, memo: Any, index: int) -> None:
         if self._learns_labels:
             raise ValueError(
                 f"{type(self.step).__name__} cannot take a late label without counting its "

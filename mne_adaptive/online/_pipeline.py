@@ -16,7 +16,7 @@ from .._maps import ScalpMaps
 from .._trials import Block, Trials
 from ..classifiers._lda import LinearDiscriminant
 from ..core._linalg import Array
-from ..features._intervals import IntervalMeans, IntervalMaps
+from ..features._intervals import IntervalMaps, IntervalMeans
 from ._foreign import ContractStep, Entry, FrozenStep, deep_snapshot, keeps_contract
 
 if TYPE_CHECKING:
@@ -79,7 +79,7 @@ class AdaptivePipeline(Adaptive, pipeline.Pipeline):
         """
         self._check_steps()
         frozen = [
-            deep_snapshot(d.step) for d in self._drivers() if isinstance(d, FrozenStep)
+            deep_snapshot(d.step) for d in self._drivers(fitting=True) if isinstance(d, FrozenStep)
         ]
         try:
             with self._calibrating(verbose):
@@ -110,11 +110,7 @@ class AdaptivePipeline(Adaptive, pipeline.Pipeline):
     def predict(self, X: Any) -> Array:
         """Decide each trial's class. Changes nothing."""
         last, data = self._traced(X)[-1]
-        return (
-            last._decide(data)[0]
-            if isinstance(last, Classifier)
-            else last.step.predict(data)
-        )
+        return last._decide(data)[0] if isinstance(last, Classifier) else last.step.predict(data)
 
     @available_if(_last_step_has("predict_proba"))
     def predict_proba(self, X: Any) -> Array:
@@ -188,6 +184,10 @@ class AdaptivePipeline(Adaptive, pipeline.Pipeline):
     def _learns_labels(self) -> bool:  # type: ignore[override]
         return any(driver._learns_labels for driver in self._drivers())
 
+    @property
+    def _adapts(self) -> bool:  # type: ignore[override]
+        return any(driver._adapts for driver in self._drivers())
+
     def _scalp_maps(self) -> ScalpMaps:
         self._check_fitted()
         steps = self._drivers()
@@ -201,27 +201,21 @@ class AdaptivePipeline(Adaptive, pipeline.Pipeline):
             "or IntervalMeans followed directly by ShrinkageLDA or AdaptiveLDA."
         )
 
-    def _drivers(self) -> list[Any]:
+    def _drivers(self, fitting: bool = False) -> list[Any]:
         """All steps, nested ones too, behind the private protocol."""
-        drivers = [driver for _, step in self.steps for driver in _as_drivers(step)]
+        drivers = [driver for _, step in self.steps for driver in _as_drivers(step, fitting)]
         return drivers if self._entry is None else [self._entry, *drivers]
 
     def _check_steps(self) -> None:
         if self.memory is not None or self.transform_input is not None:
-            raise ValueError(
-                "AdaptivePipeline supports neither memory nor transform_input."
-            )
+            raise ValueError("AdaptivePipeline supports neither memory nor transform_input.")
         names = [name for name, _ in self.steps]
         steps = [step for _, step in self.steps if not _is_skipped(step)]
         if not steps or len(set(names)) < len(names):
-            raise ValueError(
-                f"A pipeline needs steps with distinct names; got {names}."
-            )
+            raise ValueError(f"A pipeline needs steps with distinct names; got {names}.")
         for step in steps:
             needed = ("fit",) if step is self.steps[-1][1] else ("fit", "transform")
-            if isinstance(step, type) or not all(
-                hasattr(step, name) for name in needed
-            ):
+            if isinstance(step, type) or not all(hasattr(step, name) for name in needed):
                 raise TypeError(
                     f"{step!r} cannot be this step: it must be an instance with "
                     f"{' and '.join(needed)}."
@@ -233,9 +227,9 @@ class AdaptivePipeline(Adaptive, pipeline.Pipeline):
 
     def _fit_steps(self, X: Any, y: Any, params: dict[str, Any]) -> None:
         self._entry = None
-        if _input.is_mne(X) and not isinstance(self._drivers()[0], SignalEstimator):
+        if _input.is_mne(X) and not isinstance(self._drivers(fitting=True)[0], SignalEstimator):
             self._entry = Entry()
-        drivers, routed = self._drivers(), self._route(params)
+        drivers, routed = self._drivers(fitting=True), self._route(params)
         first = drivers[0]
         if isinstance(first, SignalEstimator) and len(drivers) > 1:
             with first._calibrating():
@@ -247,9 +241,7 @@ class AdaptivePipeline(Adaptive, pipeline.Pipeline):
         for driver in drivers:
             foreign = isinstance(driver, FrozenStep)
             arguments = routed.get(id(driver.step if foreign else driver), {})
-            driver.fit(
-                deepcopy(X) if foreign and driver is first else X, y, **arguments
-            )
+            driver.fit(deepcopy(X) if foreign and driver is first else X, y, **arguments)
             if driver is not drivers[-1]:
                 X = driver._transform(driver._trace(driver._read(X)))
 
@@ -258,7 +250,7 @@ class AdaptivePipeline(Adaptive, pipeline.Pipeline):
         for key, value in params.items():
             name, _, argument = key.partition("__")
             step = self.named_steps.get(name)
-            if step is None or not argument or len(_as_drivers(step)) != 1:
+            if step is None or not argument or len(_as_drivers(step, fitting=True)) != 1:
                 raise ValueError(
                     f"fit got {key!r}. Name arguments step__argument, with a step among "
                     f"{list(self.named_steps)} that is no pipeline."
@@ -320,29 +312,26 @@ class AdaptivePipeline(Adaptive, pipeline.Pipeline):
             for driver, data in trace:
                 driver._learn(data, index)
 
-    def _teach(self, trace: list[tuple[Any, Any]], index: int) -> None:
-        if _is_learnable(trace):
-            for driver, data in trace:
-                driver._teach(data, index)
+    def _memo(self, trace: list[tuple[Any, Any]]) -> list[Any] | None:
+        if not _is_learnable(trace):
+            return None
+        return [driver._memo(data) for driver, data in trace]
+
+    def _teach(self, memo: list[Any] | None, index: int) -> None:
+        for driver, kept in zip(self._drivers(), memo or [], strict=False):
+            driver._teach(kept, index)
 
     def _reestimate(self, block: Any) -> None:
         first, *rest = self._drivers()
         first._reestimate(block)
-        outputs: Outputs = (
-            block.sound_trials if isinstance(block, Block) else lambda: [block]
-        )
+        outputs: Outputs = block.sound_trials if isinstance(block, Block) else lambda: [block]
         previous = first
         for driver in rest:
             outputs = partial(_pass_on, outputs, previous, driver)
             if isinstance(driver, SignalEstimator):
                 driver._reestimate(Block(driver._layout, outputs))
             elif type(driver) is not FrozenStep:
-                chunks = list(outputs())
-                if not chunks:
-                    raise ValueError(
-                        "The Raw holds no whole window outside BAD annotations."
-                    )
-                driver._reestimate(np.concatenate(chunks))
+                driver._reestimate(np.concatenate(list(outputs())))
             previous = driver
 
 
@@ -369,9 +358,11 @@ def _keep_trials(arguments: dict[str, Any], kept: Array | None) -> dict[str, Any
     }
 
 
-def _as_drivers(step: Any) -> list[Any]:
+def _as_drivers(step: Any, fitting: bool = False) -> list[Any]:
+    if not fitting:  # a fitted search decodes, and so adapts, with its winner
+        step = vars(step).get("best_estimator_", step) if hasattr(step, "refit") else step
     if isinstance(step, pipeline.Pipeline):
-        inner = [driver for _, part in step.steps for driver in _as_drivers(part)]
+        inner = [driver for _, part in step.steps for driver in _as_drivers(part, fitting)]
         if any(type(driver) is not FrozenStep for driver in inner):
             return inner
         return [FrozenStep(step)]

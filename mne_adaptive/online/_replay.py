@@ -55,15 +55,9 @@ class ReplayResult:
     @property
     def accuracy(self) -> float | None:
         """The share of correct decisions; None without labels."""
-        return (
-            None
-            if self.labels is None
-            else float(np.mean(self.predictions == self.labels))
-        )
+        return None if self.labels is None else float(np.mean(self.predictions == self.labels))
 
-    def plot(
-        self, *, window: int = 30, axes: Any = None, show: bool = True
-    ) -> "Figure":
+    def plot(self, *, window: int = 30, axes: Any = None, show: bool = True) -> "Figure":
         """Draw the running accuracy and chance level, below any inferred precision.
 
         Parameters
@@ -83,9 +77,7 @@ class ReplayResult:
         from ..viz import plot_running_accuracy
 
         if self.labels is None:
-            raise ValueError(
-                "This replay had no labels to score against. Pass y to replay."
-            )
+            raise ValueError("This replay had no labels to score against. Pass y to replay.")
         return plot_running_accuracy(
             self.predictions,
             self.labels,
@@ -97,11 +89,7 @@ class ReplayResult:
 
     def __repr__(self) -> str:
         score = "unscored" if self.accuracy is None else f"accuracy {self.accuracy:.3f}"
-        seen = (
-            "label-free"
-            if self.label_delay is None
-            else f"label delay {self.label_delay}"
-        )
+        seen = "label-free" if self.label_delay is None else f"label delay {self.label_delay}"
         return f"<ReplayResult | {len(self.predictions)} trials, {seen}, {score}>"
 
 
@@ -160,7 +148,7 @@ def replay(
             decisions.append(runner._decide(trace))
             runner._learn(trace, indices[k] if label_delay == 0 else None)
             if label_delay:
-                waiting.append((trace, indices[k]))
+                waiting.append((runner._memo(trace), indices[k]))
                 if len(waiting) > label_delay:
                     runner._teach(*waiting.popleft())
             precisions.append(runner._adaptation_precision())

@@ -56,23 +56,17 @@ class ReplayClassifier(Saveable, ClassifierMixin, MetaEstimatorMixin, BaseEstima
 
     def predict(self, X: Any) -> Array:
         """Decide each trial's class in a label-free replay."""
-        return np.concatenate(
-            self._replay(X, lambda runner, trace: runner._decide(trace)[0])
-        )
+        return np.concatenate(self._replay(X, lambda runner, trace: runner._decide(trace)[0]))
 
     @available_if(lambda self: hasattr(self.estimator, "predict_proba"))
     def predict_proba(self, X: Any) -> Array:
         """Estimate class probabilities in a label-free replay."""
-        return np.concatenate(
-            self._replay(X, lambda runner, trace: runner._decide(trace)[1])
-        )
+        return np.concatenate(self._replay(X, lambda runner, trace: runner._decide(trace)[1]))
 
     @available_if(lambda self: hasattr(self.estimator, "decision_function"))
     def decision_function(self, X: Any) -> Array:
         """Score each trial in a label-free replay."""
-        return np.concatenate(
-            self._replay(X, lambda runner, trace: runner._decision(trace))
-        )
+        return np.concatenate(self._replay(X, lambda runner, trace: runner._decision(trace)))
 
     def score(self, X: Any, y: Any = None, sample_weight: Any = None) -> float:
         """Measure a label-free replay's accuracy, against the events if ``y`` is None."""

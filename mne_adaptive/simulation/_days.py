@@ -3,6 +3,7 @@ from typing import Any
 import mne
 
 from .._checks import check_choice
+from .._segments import BANDS, WINDOWS
 from ._erp import simulate_erp
 from ._motor import simulate_motor_imagery
 
@@ -34,23 +35,23 @@ def simulate_days(
     calibration, test : mne.Epochs
         The two days.
     """
-    check_choice("task", task, ("motor", "erp"))
-    drift = {
-        name: options.pop(name) for name in _DRIFTS if name in options
-    } or _SECOND_DAY
-    motor = task == "motor"
-    simulate: Any = simulate_motor_imagery if motor else simulate_erp
-    band, window = ((7, 30), (0.5, 3.5)) if motor else ((0.5, 20), (0.0, 0.8))
+    evoked = task == "erp"
 
     def cut(raw: mne.io.BaseRaw) -> mne.Epochs:
         with mne.use_log_level("error"):
-            raw.filter(*band, method="iir", phase="forward")
+            raw.filter(*BANDS[evoked], method="iir", phase="forward")
             events, event_id = mne.events_from_annotations(raw)
-            return mne.Epochs(
-                raw, events, event_id, *window, baseline=None, preload=True
-            )
+            return mne.Epochs(raw, events, event_id, *WINDOWS[evoked], baseline=None, preload=True)
 
-    return (
-        cut(simulate(seed=2 * seed, **options)),
-        cut(simulate(seed=2 * seed + 1, **options, **drift)),
-    )
+    first, second = record_days(task, seed, **options)
+    return cut(first), cut(second)
+
+
+def record_days(task: str, seed: int = 0, **options: Any) -> list[mne.io.BaseRaw]:
+    check_choice("task", task, ("motor", "erp"))
+    drift = {name: options.pop(name) for name in _DRIFTS if name in options} or _SECOND_DAY
+    simulate: Any = simulate_motor_imagery if task == "motor" else simulate_erp
+    return [
+        simulate(seed=2 * seed, **options),
+        simulate(seed=2 * seed + 1, **options, **drift),
+    ]

@@ -7,11 +7,11 @@ from ._signal import Drift, draw_classes, record
 
 # Electrode above the source, latency and width in s, and µV after a standard and a target.
 _COMPONENTS = (
-    ("POz", 0.10, 0.020, 1.0, 1.0),
-    ("PO7", 0.20, 0.030, -0.5, -1.3),
-    ("PO8", 0.20, 0.030, -0.5, -1.3),
-    ("Cz", 0.30, 0.040, 0.2, 0.8),
-    ("Pz", 0.40, 0.070, 0.0, 1.0),
+    ("POz", 0.10, 0.020, 2.0, 2.0),
+    ("PO7", 0.20, 0.030, -1.0, -3.0),
+    ("PO8", 0.20, 0.030, -1.0, -3.0),
+    ("Cz", 0.30, 0.040, 0.5, 2.0),
+    ("Pz", 0.40, 0.070, 0.0, 2.5),
 )
 _TRIAL, _SPACING = 0.8, 1.0
 
@@ -68,19 +68,15 @@ def simulate_erp(
     onsets = 2 + _SPACING * np.arange(n_trials)
     times = np.arange(round(_TRIAL * sfreq)) / sfreq
 
-    sites, *columns = zip(*_COMPONENTS, strict=True)
-    latency, width, standard, target = np.array(columns)[..., None]
+    sites = [component[0] for component in _COMPONENTS]
+    latency, width, standard, target = np.array([c[1:] for c in _COMPONENTS]).T[..., None]
     sources = np.zeros((len(sites), round((onsets[-1] + 2) * sfreq)))
     for onset, is_target in zip(onsets, classes, strict=True):
         peak = latency * (1 + 0.05 * rng.standard_normal())
         size = standard + is_target * effect * (target - standard)
         start = round(onset * sfreq)
-        sources[:, start : start + len(times)] = size * np.exp(
-            -(((times - peak) / width) ** 2) / 2
-        )
+        sources[:, start : start + len(times)] = size * np.exp(-(((times - peak) / width) ** 2) / 2)
 
-    raw = record(
-        head, np.array([head.under[site] for site in sites]), sources, drift, rng
-    )[0]
+    raw = record(head, np.array([head.under[site] for site in sites]), sources, drift, rng)[0]
     names = np.array(["standard", "target"])[classes]
     return raw.set_annotations(mne.Annotations(onsets, _TRIAL, names))

@@ -29,9 +29,7 @@ def _sphere() -> mne.bem.ConductorModel:
 
 def _cap(n_channels: int) -> tuple[dict[str, Array], list[str]]:
     """Positions of a 64-channel cap, and an evenly spread choice among them."""
-    positions = mne.channels.make_standard_montage("biosemi64").get_positions()[
-        "ch_pos"
-    ]
+    positions = mne.channels.make_standard_montage("biosemi64").get_positions()["ch_pos"]
     names, points = list(positions), np.array(list(positions.values()))
     chosen = [names.index(name) for name in ("C3", "C4", "Cz", "Pz")]
     while len(chosen) < n_channels:
@@ -45,9 +43,7 @@ def make_head(n_channels: int, sfreq: float, subject: int) -> Head:
     check_count("n_channels", n_channels, least=2)
     check_count("subject", subject, least=0)
     if n_channels > 64:
-        raise ValueError(
-            f"The simulated cap has at most 64 channels; got {n_channels}."
-        )
+        raise ValueError(f"The simulated cap has at most 64 channels; got {n_channels}.")
     positions, names = _cap(n_channels)
     info = mne.create_info(names, sfreq, "eeg")
     info.set_montage(mne.channels.make_dig_montage(positions, coord_frame="head"))
@@ -56,14 +52,10 @@ def make_head(n_channels: int, sfreq: float, subject: int) -> Head:
     sites = np.array([positions[site] for site in _SITES]) / _RADIUS
     scattered = rng.standard_normal((_N_BACKGROUND, 3))
     scattered[:, 2] = np.abs(scattered[:, 2]) - 0.2
-    outward = _unit(
-        np.vstack([sites + 0.08 * rng.standard_normal(sites.shape), scattered])
-    )
+    outward = _unit(np.vstack([sites + 0.08 * rng.standard_normal(sites.shape), scattered]))
     is_site = (np.arange(len(outward)) < len(sites))[:, None]
     depth = np.where(is_site, 0.7, rng.uniform(0.4, 0.8, (len(outward), 1)))
-    normals = _unit(
-        outward + np.where(is_site, 0.2, 1.0) * rng.standard_normal(outward.shape)
-    )
+    normals = _unit(outward + np.where(is_site, 0.2, 1.0) * rng.standard_normal(outward.shape))
 
     with mne.use_log_level("error"):
         sources = mne.setup_volume_source_space(

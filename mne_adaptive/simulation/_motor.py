@@ -71,9 +71,7 @@ def simulate_motor_imagery(
     """
     check_rate("effect", effect)
     if np.shape(class_shares) not in [(2,), (3,), (4,)]:
-        raise ValueError(
-            f"class_shares must hold two to four numbers; got {class_shares!r}."
-        )
+        raise ValueError(f"class_shares must hold two to four numbers; got {class_shares!r}.")
     drift = Drift(gains, background, jump, slow_drift)
     head = make_head(n_channels, sfreq, subject)
     rng = np.random.default_rng([1, subject, seed])
@@ -83,17 +81,11 @@ def simulate_motor_imagery(
 
     envelope = np.ones((len(_CLASSES), n_times))
     for onset, index in zip(onsets, classes, strict=True):
-        envelope[index, round(onset * sfreq) : round((onset + _TRIAL) * sfreq)] -= (
-            effect
-        )
+        envelope[index, round(onset * sfreq) : round((onset + _TRIAL) * sfreq)] -= effect
     envelope = uniform_filter1d(envelope, max(round(sfreq / 4), 1))
     rhythms = 2.0 * envelope * noise(rng, len(_CLASSES), n_times, sfreq, peak=11.0)
     fields = np.array([head.under[site] for site in _CLASSES.values()])
 
     raw, channel_gains = record(head, fields, rhythms, drift, rng)
-    raw.set_annotations(
-        mne.Annotations(onsets, _TRIAL, np.array(list(_CLASSES))[classes])
-    )
-    return (
-        (raw, fields[: len(class_shares)] * channel_gains) if return_patterns else raw
-    )
+    raw.set_annotations(mne.Annotations(onsets, _TRIAL, np.array(list(_CLASSES))[classes]))
+    return (raw, fields[: len(class_shares)] * channel_gains) if return_patterns else raw

@@ -26,9 +26,7 @@ class Drift:
     def __post_init__(self) -> None:
         for name, value in vars(self).items():
             if not (is_number(value) and 0 <= value < np.inf):
-                raise ValueError(
-                    f"{name} must be a number of at least 0; got {value!r}."
-                )
+                raise ValueError(f"{name} must be a number of at least 0; got {value!r}.")
 
 
 def noise(
@@ -45,14 +43,11 @@ def noise(
         amplitude = np.maximum(frequencies, 1.0) ** -0.5 * (frequencies > 0.1)
     else:
         amplitude = sum(
-            size
-            * np.exp(-(((frequencies - harmonic * peak) / (1.5 * harmonic)) ** 2) / 2)
+            size * np.exp(-(((frequencies - harmonic * peak) / (1.5 * harmonic)) ** 2) / 2)
             for harmonic, size in ((1, 1.0), (2, 0.3))
         )
     white = fft.rfft(rng.standard_normal((n_sources, n_fft)))
-    return fft.irfft(white * amplitude / np.sqrt(np.mean(amplitude**2)), n_fft)[
-        :, :n_times
-    ]
+    return fft.irfft(white * amplitude / np.sqrt(np.mean(amplitude**2)), n_fft)[:, :n_times]
 
 
 def draw_classes(rng: np.random.Generator, n_trials: int, shares: Any) -> Array:
@@ -62,9 +57,7 @@ def draw_classes(rng: np.random.Generator, n_trials: int, shares: Any) -> Array:
     if shares.ndim != 1 or (shares < 0).any() or not shares.sum() > 0:
         raise ValueError(f"Class shares must be numbers of at least 0; got {shares}.")
     edges = np.cumsum(shares) / shares.sum()
-    return rng.permutation(
-        np.searchsorted(edges, (np.arange(n_trials) + 0.5) / n_trials)
-    )
+    return rng.permutation(np.searchsorted(edges, (np.arange(n_trials) + 0.5) / n_trials))
 
 
 def record(
@@ -87,18 +80,12 @@ def record(
             noise(rng, len(head.background), n_times, sfreq, peak=None),
         ]
     )
-    knots = (
-        np.arange(n_times // (_SLOW_DRIFT_SECONDS * sfreq) + 3)
-        * _SLOW_DRIFT_SECONDS
-        * sfreq
-    )
+    knots = np.arange(n_times // (_SLOW_DRIFT_SECONDS * sfreq) + 3) * _SLOW_DRIFT_SECONDS * sfreq
     wander = CubicSpline(knots, rng.standard_normal((len(knots), len(sources))))
     sources *= np.exp(drift.jump * rng.standard_normal((len(sources), 1)))
     if drift.slow_drift:
         sources *= np.exp(drift.slow_drift * wander(np.arange(n_times)).T)
     gains = np.exp(drift.gains * rng.standard_normal(n_channels))
     data = fields.T @ sources + 1.5 * rng.standard_normal((n_channels, n_times))
-    raw = mne.io.RawArray(
-        gains[:, None] * data * MICROVOLT, head.info.copy(), verbose="error"
-    )
+    raw = mne.io.RawArray(gains[:, None] * data * MICROVOLT, head.info.copy(), verbose="error")
     return raw, gains

@@ -109,9 +109,7 @@ class SpatialEstimator(ScalpMaps, SignalEstimator):
 
     def _patterns(self, state: SpatialState) -> Array:
         inside = self._space.reduce_filters(state.filters)
-        return self._space.expand_patterns(
-            spatial_patterns(inside, cov=state.reference.cov)
-        )
+        return self._space.expand_patterns(spatial_patterns(inside, cov=state.reference.cov))
 
     def _reference(self) -> Array:
         return self._space.expand(self._state.reference.cov)
@@ -130,10 +128,14 @@ class SpatialEstimator(ScalpMaps, SignalEstimator):
         sources -= sources.sum(axis=2, keepdims=True) / sources.shape[2]
         powers = np.einsum("nct,nct->nc", sources, sources) / sources.shape[2]
         if trials.missing is not None:
-            gaps = trials.missing.any(axis=1)
+            gaps = np.flatnonzero(trials.missing.any(axis=1))
             covs = trials[gaps].covariances(self._reference)
             powers[gaps] = np.sum(filters @ covs * filters, axis=2)
         return powers
+
+    @property
+    def _adapts(self) -> bool:  # type: ignore[override]
+        return self._adaptation() is not None
 
     def _adaptation(self) -> str | None:
         return getattr(self, "adaptation", "normalize")
@@ -212,27 +214,21 @@ class SpatialEstimator(ScalpMaps, SignalEstimator):
             inside = normalize_whitened(calibrated.whitened, cov, floor)
         else:
             old = self._initial_state.reference.cov
-            inside = fixed_pattern_filters(
-                calibrated.inside, old_cov=old, new_cov=cov, floor=floor
-            )
+            inside = fixed_pattern_filters(calibrated.inside, old_cov=old, new_cov=cov, floor=floor)
         return self._space.expand_filters(inside) + calibrated.outside
 
     def _reestimate(self, block: Block) -> None:
         n_trials = block.n_trials()  # also checks the input when nothing adapts
         if self._adaptation() is not None:
             reference = Reference(self._block_mean(block), n_trials)
-            self._state = SpatialState(
-                reference, self._filters_for(reference, running=False)
-            )
+            self._state = SpatialState(reference, self._filters_for(reference, running=False))
 
     def _observe(self, trace: Trials) -> None:
         if self._adaptation() is None or not self.rate or not trace.learnable[0]:
             return
         cov = self._reduce(trace.covariances(self._reference)[0])
         old = self._state.reference
-        new = old.updated(
-            self._fill(cov, trace.data.shape[2]), self.rate, self._is_geometric()
-        )
+        new = old.updated(self._fill(cov, trace.data.shape[2]), self.rate, self._is_geometric())
         moved = new.cov is not old.cov
         filters = self._filters_for(new, running=True) if moved else self._state.filters
         self._state = SpatialState(new, filters)

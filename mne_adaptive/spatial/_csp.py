@@ -104,9 +104,7 @@ class AdaptiveCSP(SpatialEstimator, SignalTransformer):
                 "The signal has rank %d, so that is the number of filters.",
                 n_components,
             )
-        inside, self._shares = csp_filters(
-            self._reduce(class_covs), n_components=n_components
-        )
+        inside, self._shares = csp_filters(self._reduce(class_covs), n_components=n_components)
         self._set_signed_filters(inside)
 
     def _transform(self, trials: Trials) -> Array:

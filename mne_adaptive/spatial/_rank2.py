@@ -87,9 +87,7 @@ class Rank2LogisticRegression(Classifier, SpatialEstimator):
         if self._space.rank < 2:
             raise ValueError("Two filters need a signal of rank 2. Pass more channels.")
         whiten = inv_sqrtm(self._state.reference.cov)
-        covs = (
-            whiten @ self._reduce(block.whole().covariances(self._reference)) @ whiten
-        )
+        covs = whiten @ self._reduce(block.whole().covariances(self._reference)) @ whiten
         self.C_ = _choose_penalty(covs, indices) if self.C == "cv" else float(self.C)
         filters, self.intercept_ = fit_rank2(covs, indices, self.C_)
         self._set_signed_filters(filters @ whiten)
@@ -103,9 +101,7 @@ def _choose_penalty(covs: Array, indices: Array) -> float:
     candidates = collapsing_penalty(covs, indices) * np.logspace(-0.2, -3, 8)
     n_folds = min(5, np.bincount(indices).min())
     if n_folds < 2:
-        raise ValueError(
-            "Choosing C needs two trials of each class. Pass more, or set C."
-        )
+        raise ValueError("Choosing C needs two trials of each class. Pass more, or set C.")
     margins = np.empty((len(candidates), len(covs)))
     for train, test in StratifiedKFold(n_folds).split(covs[:, 0], indices):
         for row, penalty in zip(margins, candidates, strict=True):
@@ -113,7 +109,5 @@ def _choose_penalty(covs: Array, indices: Array) -> float:
             logit = rank2_logit(np.sum(filters @ covs[test] * filters, axis=2), bias)
             row[test] = logit * (2 * indices[test] - 1)
     # Errors decide, as in the paper; the loss breaks their many ties.
-    ranking = np.lexsort(
-        [np.logaddexp(0, -margins).mean(axis=1), (margins <= 0).sum(axis=1)]
-    )
+    ranking = np.lexsort([np.logaddexp(0, -margins).mean(axis=1), (margins <= 0).sum(axis=1)])
     return float(candidates[ranking[0]])

@@ -9,7 +9,7 @@ from .._trials import Block, Trials
 from ..core._linalg import Array, Subspace, inv_sqrtm, logm
 from ..core._reference import Reference
 from ..core._tangent import equalized_whitener, vectorize
-from ._base import WhiteningEstimator, SpatialState
+from ._base import SpatialState, WhiteningEstimator
 
 
 class AdaptiveTangentSpace(WhiteningEstimator, SignalTransformer):
@@ -93,9 +93,7 @@ class AdaptiveTangentSpace(WhiteningEstimator, SignalTransformer):
         check_rate("shrinkage", self.shrinkage)
         check_choice("equalize_gains", self.equalize_gains, (True, False))
         if self.equalize_gains and not self.shrinkage:
-            raise ValueError(
-                "equalize_gains works at full rank. Set shrinkage above 0."
-            )
+            raise ValueError("equalize_gains works at full rank. Set shrinkage above 0.")
 
     def _shrinkage(self) -> float:
         return self.shrinkage
@@ -108,9 +106,7 @@ class AdaptiveTangentSpace(WhiteningEstimator, SignalTransformer):
     def _calibrate(self, block: Block, labels: Array | None) -> None:
         self._calibrate_reference(block)
         reference = self._state.reference
-        self._state = SpatialState(
-            reference, self._filters_for(reference, running=False)
-        )
+        self._state = SpatialState(reference, self._filters_for(reference, running=False))
 
     def _filters_for(self, reference: Reference, running: bool) -> Array:
         whitener = equalized_whitener if self.equalize_gains else inv_sqrtm

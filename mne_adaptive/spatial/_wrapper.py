@@ -106,9 +106,7 @@ class AdaptiveSpatialFilter(SpatialEstimator, SignalTransformer):
         elif _is_decoder(self.filters):
             decoder = self.filters
             if self._needs_labels:
-                decoder = clone(decoder).fit(
-                    block.whole().imputed(self._reference), labels
-                )
+                decoder = clone(decoder).fit(block.whole().imputed(self._reference), labels)
             filters, output = _from_decoder(decoder)
         else:
             filters = _from_matrix(self.filters)
@@ -126,9 +124,7 @@ class AdaptiveSpatialFilter(SpatialEstimator, SignalTransformer):
             None if output.mean is None else output.mean[kept],
             None if output.spread is None else output.spread[kept],
             output.removed if self.components is None else None,
-            None
-            if sfreq is None
-            else mne.create_info([f"S{k}" for k in kept], sfreq, "eeg"),
+            None if sfreq is None else mne.create_info([f"S{k}" for k in kept], sfreq, "eeg"),
         )
         self._set_filters(filters[kept])
 
@@ -182,18 +178,14 @@ def _from_matrix(matrix: Any) -> Array:
     return filters.astype(float)
 
 
-def _from_ica(
-    ica: "mne.preprocessing.ICA", scales: Array
-) -> tuple[Array, WrappedOutput]:
+def _from_ica(ica: "mne.preprocessing.ICA", scales: Array) -> tuple[Array, WrappedOutput]:
     """Measure the ICA's affine map, with its projectors, pre-whitening and PCA."""
     impulses = np.column_stack([np.zeros(len(scales)), np.diag(scales)])
     probe = mne.io.RawArray(impulses, ica.info, verbose="error")
     response = ica.get_sources(probe).get_data(picks="all")
     offset = response[:, 0]
     removed = np.array(sorted(set(ica.exclude)), int)
-    return (response[:, 1:] - offset[:, None]) / scales, WrappedOutput(
-        offset, removed=removed
-    )
+    return (response[:, 1:] - offset[:, None]) / scales, WrappedOutput(offset, removed=removed)
 
 
 def _from_decoder(decoder: Any) -> tuple[Array, WrappedOutput]:

@@ -64,20 +64,11 @@ def plot_error_over_time(
     classes, indices = encode_classes(np.asarray(labels))
     n_times, length = trials.shape[2], max(round(width * info["sfreq"]), 1)
     if length > n_times:
-        raise ValueError(
-            f"width={width} s is longer than the trials. Give it in seconds."
-        )
+        raise ValueError(f"width={width} s is longer than the trials. Give it in seconds.")
     starts = np.arange(0, n_times - length + 1, max(length // 3, 1))
-    means = trials @ interval_weights(
-        np.column_stack([starts, starts + length]), n_times
-    )
-    means /= type_scales(means.var(axis=(0, 2)), np.array(info.get_channel_types()))[
-        :, None
-    ]
-    errors = [
-        cross_validated_errors(features, indices)[0]
-        for features in means.transpose(2, 0, 1)
-    ]
+    means = trials @ interval_weights(np.column_stack([starts, starts + length]), n_times)
+    means /= type_scales(means.var(axis=(0, 2)), np.array(info.get_channel_types()))[:, None]
+    errors = [cross_validated_errors(features, indices)[0] for features in means.transpose(2, 0, 1)]
     fig, ax = single_axes(axes)
     centres = 1000 * (tmin + (starts + (length - 1) / 2) / info["sfreq"])
     ax.plot(centres, errors, label=f"{1000 * width:g} ms interval")
@@ -130,9 +121,7 @@ def plot_signed_r2(
     half = 500 / info["sfreq"]
     times = 1000 * (tmin + np.arange(r2.shape[1]) / info["sfreq"])
     extent = (times[0] - half, times[-1] + half, len(r2) - 0.5, -0.5)
-    image = ax.imshow(
-        r2[order], cmap, vmin=low, vmax=high, aspect="auto", extent=extent
-    )
+    image = ax.imshow(r2[order], cmap, vmin=low, vmax=high, aspect="auto", extent=extent)
     for start, stop in intervals:
         ax.axvspan(
             1000 * start - half,
@@ -220,13 +209,9 @@ def plot_shrinkage_error(
     """
     classes, indices = encode_classes(np.asarray(labels))
     shrinkages = np.append(0, np.logspace(-4, 0, 33))
-    analytic = shrinkage_intensity(
-        features - class_means(features, indices)[0][indices]
-    )
+    analytic = shrinkage_intensity(features - class_means(features, indices)[0][indices])
     fig, ax = single_axes(axes)
-    ax.plot(
-        shrinkages, cross_validated_errors(features, indices, shrinkages), marker="."
-    )
+    ax.plot(shrinkages, cross_validated_errors(features, indices, shrinkages), marker=".")
     ax.axvline(analytic, color="C1", label=f"Analytic γ = {analytic:.3f}")
     ax.set_xscale("symlog", linthresh=1e-4, linscale=0.5)
     ax.set(xlabel="Shrinkage γ", xlim=(0, 1))

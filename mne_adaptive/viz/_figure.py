@@ -12,20 +12,14 @@ def make_axes(
 ) -> tuple[Figure, Any]:
     """Return a figure and a grid of axes, the user's if given."""
     if axes is None:
-        return plt.subplots(
-            *shape, figsize=size, squeeze=False, layout="constrained", **options
-        )
+        return plt.subplots(*shape, figsize=size, squeeze=False, layout="constrained", **options)
     grid = np.array(axes, dtype=object)
     if grid.size != shape[0] * shape[1]:
-        raise ValueError(
-            f"This plot needs {shape[0]} × {shape[1]} axes; got {grid.size}."
-        )
+        raise ValueError(f"This plot needs {shape[0]} × {shape[1]} axes; got {grid.size}.")
     return grid.flat[0].figure, grid.reshape(shape)
 
 
-def single_axes(
-    axes: Any, size: tuple[float, float] = (6.4, 3.6)
-) -> tuple[Figure, Any]:
+def single_axes(axes: Any, size: tuple[float, float] = (6.4, 3.6)) -> tuple[Figure, Any]:
     fig, grid = make_axes(axes, (1, 1), size)
     return fig, grid[0, 0]
 

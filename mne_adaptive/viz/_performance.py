@@ -60,9 +60,7 @@ def plot_running_accuracy(
         ax.plot(trials, hits / np.minimum(trials, window), label=label)
     chance = np.unique(labels, return_counts=True)[1].max() / len(labels)
     ax.axhline(chance, color="0.5", linestyle=":", label=f"Chance: {chance:.0%}")
-    ax.set(
-        xlabel="Trial", ylabel=f"Accuracy, latest {window} trials", ylim=(-0.02, 1.02)
-    )
+    ax.set(xlabel="Trial", ylabel=f"Accuracy, latest {window} trials", ylim=(-0.02, 1.02))
     ax.xaxis.set_major_locator(MaxNLocator(integer=True))
     ax.legend(loc="best", framealpha=0.8, edgecolor="none")
     return finish(fig, show)
@@ -155,9 +153,7 @@ def plot_block_effect(
             )
     handles.append(ax.axhline(0.5, color="0.5", linestyle=":"))
     ax.set_xticks(range(len(counts)), list(map(str, counts)))
-    ax.set(
-        xlabel="Blocks a class", ylabel="Accuracy on fake labels", ylim=(-0.02, 1.02)
-    )
+    ax.set(xlabel="Blocks a class", ylabel="Accuracy on fake labels", ylim=(-0.02, 1.02))
     ax.set_xlim(-0.6, len(counts) - 0.4)
     ax.legend(
         handles,

@@ -28,9 +28,7 @@ def _aligned(maps: Array, guide: Array) -> Array:
     return maps * np.where(np.sum(maps * guide, axis=-1, keepdims=True) < 0, -1, 1)
 
 
-def plot_adaptation(
-    calibrated: Array, adapted: Array, info: mne.Info, **kwargs: Any
-) -> Figure:
+def plot_adaptation(calibrated: Array, adapted: Array, info: mne.Info, **kwargs: Any) -> Figure:
     """Draw maps as calibrated, as adapted, and their difference, on one scale.
 
     Parameters
@@ -87,13 +85,8 @@ def plot_band_power_change(
         The figure.
     """
     sensors = Sensors(info, ch_type)
-    unit, factor = {"mag": ("fT", 1e15), "grad": ("fT/cm", 1e13)}.get(
-        sensors.ch_type, ("µV", 1e6)
-    )
-    powers = [
-        sensors.average(trial_variances(np.asarray(x) * factor))
-        for x in (first, second)
-    ]
+    unit, factor = {"mag": ("fT", 1e15), "grad": ("fT/cm", 1e13)}.get(sensors.ch_type, ("µV", 1e6))
+    powers = [sensors.average(trial_variances(np.asarray(x) * factor)) for x in (first, second)]
     decibels = [10 * np.log10(power + TINY) for power in powers]
     means = np.array([values.mean(axis=0) for values in decibels])
     spreads = np.array([values.std(axis=0) for values in decibels])
@@ -108,17 +101,11 @@ def plot_band_power_change(
     for row, values, ratio, label in zip(
         grid, (means, spreads), ratios, (f"dB re 1 ({unit})²", "dB"), strict=True
     ):
-        image = draw_maps(
-            values, sensors, row[:2], (values.min(), values.max()), "viridis"
-        )
+        image = draw_maps(values, sensors, row[:2], (values.min(), values.max()), "viridis")
         fig.colorbar(image, ax=list(row[:2]), shrink=0.8, label=label)
-        image = draw_maps(
-            ratio, sensors, row[2:], *colour_scale(ratio, True, vlim, cmap)
-        )
+        image = draw_maps(ratio, sensors, row[2:], *colour_scale(ratio, True, vlim, cmap))
         fig.colorbar(image, ax=row[2], shrink=0.8, label="dB")
-    label_grid(
-        grid, [*names, f"{names[1]} / {names[0]}"], ["Band power", "Spread over trials"]
-    )
+    label_grid(grid, [*names, f"{names[1]} / {names[0]}"], ["Band power", "Spread over trials"])
     return finish(fig, show)
 
 
@@ -165,9 +152,7 @@ def plot_filter_parts(
         The figure.
     """
     if orthogonal_to not in ("whitening", "first"):
-        raise ValueError(
-            f"orthogonal_to must be 'whitening' or 'first'; got {orthogonal_to!r}."
-        )
+        raise ValueError(f"orthogonal_to must be 'whitening' or 'first'; got {orthogonal_to!r}.")
     if not len(filters) == len(covs) == len(names):
         raise ValueError("filters, covs and names need one entry for each recording.")
     sensors = Sensors(info, ch_type)
@@ -177,9 +162,7 @@ def plot_filter_parts(
     for weights, channel_cov in zip(filters, covs, strict=True):
         cov = channel_cov / np.outer(scales, scales)
         weights = _aligned(np.atleast_2d(weights) * scales, first @ cov)
-        maps = np.array(
-            [weights, weights @ sqrtm(cov), spatial_patterns(weights, cov=cov)]
-        )
+        maps = np.array([weights, weights @ sqrtm(cov), spatial_patterns(weights, cov=cov)])
         peaks = np.abs(sensors.fields(maps)).max(axis=2, keepdims=True) + TINY
         if orthogonal_to == "first":
             along = np.sum(weights * first, axis=1) / np.sum(first**2, axis=1)
@@ -211,9 +194,7 @@ def _steady(maps: Any) -> Array:
     return series
 
 
-def plot_topomap_strip(
-    maps: Any, info: mne.Info, *, n_maps: int = 6, **kwargs: Any
-) -> Figure:
+def plot_topomap_strip(maps: Any, info: mne.Info, *, n_maps: int = 6, **kwargs: Any) -> Figure:
     """Draw one component's map at evenly spaced trials.
 
     Parameters

@@ -7,6 +7,7 @@ import mne
 import numpy as np
 from matplotlib.figure import Figure
 
+from .._montage import has_position
 from ..core._linalg import Array
 from ._figure import finish, make_axes, plain
 
@@ -21,12 +22,10 @@ class Sensors:
         types = np.array(info.get_channel_types())
         present = [kind for kind in ("mag", "grad", "eeg", *types) if kind in types]
         if ch_type is not None and ch_type not in present:
-            raise ValueError(
-                f"There are no {ch_type!r} channels. Choose from {set(present)}."
-            )
+            raise ValueError(f"There are no {ch_type!r} channels. Choose from {set(present)}.")
         self.ch_type = ch_type or present[0]
         positions = np.array([channel["loc"][:3] for channel in info["chs"]])
-        placed = np.isfinite(positions).all(axis=1) & positions.any(axis=1)
+        placed = np.array([has_position(channel) for channel in info["chs"]])
         rows = np.flatnonzero((types == self.ch_type) & placed)
         _, first, site = np.unique(
             positions[rows].round(4), axis=0, return_index=True, return_inverse=True
@@ -70,9 +69,7 @@ def colour_scale(values: Array, signed: bool, vlim: Any, cmap: Any) -> tuple[Any
 
 def draw_maps(values: Array, sensors: Sensors, axes: Any, vlim: Any, cmap: Any) -> Any:
     """Draw one map an axes; return the last image."""
-    for row, ax in zip(
-        values.reshape(-1, values.shape[-1]), np.ravel(axes), strict=True
-    ):
+    for row, ax in zip(values.reshape(-1, values.shape[-1]), np.ravel(axes), strict=True):
         image, _ = mne.viz.plot_topomap(
             row, sensors.info, axes=ax, vlim=vlim, cmap=cmap, contours=0, show=False
         )
@@ -84,14 +81,10 @@ def map_axes(axes: Any, n_rows: int, n_columns: int) -> tuple[Figure, Any]:
     return make_axes(axes, (n_rows, n_columns), size)
 
 
-def label_grid(
-    grid: Any, names: Sequence[str] | None, row_names: Sequence[str] | None
-) -> None:
+def label_grid(grid: Any, names: Sequence[str] | None, row_names: Sequence[str] | None) -> None:
     for ax, name in zip(grid.flat, [] if names is None else names, strict=False):
         ax.set_title(plain(name), fontsize=10)
-    for ax, name in zip(
-        grid[:, 0], [] if row_names is None else row_names, strict=False
-    ):
+    for ax, name in zip(grid[:, 0], [] if row_names is None else row_names, strict=False):
         ax.set_ylabel(plain(name), fontsize=11)
 
 
@@ -160,9 +153,7 @@ def plot_topomaps(
     label_grid(grid, names, row_names)
     if axes is None:
         label = "Relative to peak" if normalize else ""
-        fig.colorbar(
-            image, ax=grid, shrink=0.8, aspect=10 * n_rows, pad=0.02, label=label
-        )
+        fig.colorbar(image, ax=grid, shrink=0.8, aspect=10 * n_rows, pad=0.02, label=label)
         if title:
             fig.suptitle(plain(title))
     return finish(fig, show)

@@ -1,0 +1,37 @@
+"""Two unit Gaussians at ±(1, 1), whose labels swap at trial 500 of 1000."""
+
+import numpy as np
+from scipy.stats import norm
+
+import mne_adaptive as ma
+
+BAYES_RATE = norm.cdf(np.sqrt(2))
+N_CALIBRATION, SWITCH, N_TRIALS = 20, 500, 1000
+
+
+def run_switch(seed, adaptive):
+    """Whether each trial was decided correctly, and the precision after it."""
+    rng = np.random.default_rng(seed)
+    blob = rng.permutation(N_TRIALS) % 2
+    X = rng.standard_normal((N_TRIALS, 2)) + (2 * blob[:, None] - 1)
+    y = np.where(np.arange(N_TRIALS) < SWITCH, blob, 1 - blob)
+    model = ma.VariationalKalmanClassifier(adaptive).fit(X[:N_CALIBRATION], y[:N_CALIBRATION])
+    result = ma.replay(model, X[N_CALIBRATION:], y[N_CALIBRATION:], label_delay=0)
+    return result.predictions == result.labels, result.precision
+
+
+def summarize_switch(n_seeds):
+    correct, precision = map(
+        np.array, zip(*(run_switch(s, True) for s in range(n_seeds)), strict=True)
+    )
+    static = np.array([run_switch(seed, False)[0] for seed in range(n_seeds)])
+    switch = SWITCH - N_CALIBRATION
+    by_then = slice(switch + 30, switch + 60)
+    return {
+        "stationary": correct[:, switch - 400 : switch].mean(),
+        "recovered": correct[:, by_then].mean(),
+        "static twin": static[:, by_then].mean(),
+        "precision before": np.median(precision[:, switch - 200 : switch]),
+        "precision at switch": np.median(precision[:, switch : switch + 30].min(axis=1)),
+        "precision after": np.median(precision[:, -200:]),
+    }

@@ -1,0 +1,56 @@
+"""Block-Toeplitz covariances: noise that is stationary over a trial.
+
+Such a covariance is fixed by one channels × channels matrix a time lag, so far
+fewer numbers are estimated. The idea comes from the toeplitzlda package.
+"""
+
+import numpy as np
+from scipy import fft
+from scipy.sparse.linalg import LinearOperator, cg
+
+from ._linalg import Array
+
+
+def cross_spectra(residuals: Array, weights: Array) -> Array:
+    """Weighted mean periodogram of trials ``(n_trials, n_times, n_channels)``.
+
+    Zero padding makes it the transform of the lagged covariances, tapered linearly,
+    which keeps the full matrix positive semi-definite.
+    """
+    n_times = residuals.shape[1]
+    scaled = residuals * np.sqrt(weights / weights.sum() / n_times)[:, None, None]
+    spectra = fft.rfft(scaled, 2 * n_times, axis=1).transpose(1, 2, 0)
+    return spectra @ spectra.conj().swapaxes(1, 2)
+
+
+def spatial_covariance(spectra: Array) -> Array:
+    """The covariance at lag zero."""
+    return (2 * spectra.real.sum(axis=0) - spectra[0].real - spectra[-1].real) / (
+        2 * len(spectra) - 2
+    )
+
+
+def shrink_spectra(spectra: Array, shrinkage: float) -> Array:
+    """Shrink towards white noise with each channel's own variance."""
+    variances = np.diag(spatial_covariance(spectra))
+    target = np.diag(np.maximum(variances, 1e-6 * variances.mean() + 1e-200))
+    return (1 - shrinkage) * spectra + shrinkage * target
+
+
+def solve_toeplitz(spectra: Array, rows: Array) -> Array:
+    """Multiply rows ``(n_rows, n_times, n_channels)`` by the inverse covariance.
+
+    Conjugate gradients need only products, so the full matrix is never built.
+    """
+    shape, size = rows.shape[1:], rows[0].size
+
+    def operator(blocks: Array) -> LinearOperator:
+        def multiply(vector: Array) -> Array:
+            spectrum = fft.rfft(vector.reshape(shape), 2 * shape[0], axis=0)
+            return fft.irfft((blocks @ spectrum[..., None])[..., 0], axis=0)[: shape[0]].ravel()
+
+        return LinearOperator((size, size), multiply, dtype=float)
+
+    covariance, guess = operator(spectra), operator(np.linalg.inv(spectra))
+    solutions = [cg(covariance, row.ravel(), M=guess, rtol=1e-11, atol=0)[0] for row in rows]
+    return np.reshape(solutions, rows.shape)

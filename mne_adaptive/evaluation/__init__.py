@@ -1,0 +1,36 @@
+"""Honest evaluation: splits, audits, statistics, comparisons and whole studies."""
+
+from ._audit import Finding, audit
+from ._block_effect import BlockEffectResult, block_effect_test
+from ._compare import compare
+from ._comparison import Comparison
+from ._splitters import ChronologicalSplit, LeaveOneBlockOut
+from ._statistics import (
+    bit_rate,
+    chance_bound,
+    confidence_interval,
+    ks_test,
+    mcnemar_test,
+    posterior_bits,
+)
+from ._study import compare_study
+from ._study_result import StudyResult
+
+__all__ = [
+    "BlockEffectResult",
+    "ChronologicalSplit",
+    "Comparison",
+    "Finding",
+    "LeaveOneBlockOut",
+    "StudyResult",
+    "audit",
+    "bit_rate",
+    "block_effect_test",
+    "chance_bound",
+    "compare",
+    "compare_study",
+    "confidence_interval",
+    "ks_test",
+    "mcnemar_test",
+    "posterior_bits",
+]

@@ -1,0 +1,80 @@
+"""Rows of results as text, HTML, CSV or a DataFrame."""
+
+import html
+from os import PathLike
+from typing import Any
+
+from .._checks import check_output
+from .._files import write_table
+
+Row = dict[str, Any]
+_HEADINGS = {"auc": "AUC", "p_value": "p", "n_subjects": "Subjects", "ci": "95% CI"}
+
+
+def _cells(rows: list[Row], columns: tuple[str, ...]) -> list[list[str]]:
+    def cell(row: Row, column: str) -> str:
+        if column == "ci":
+            low, high = row["ci_low"], row["ci_high"]
+            return "-" if low != low else f"{low:.2f} to {high:.2f}"
+        value = row[column]
+        if not isinstance(value, float):
+            return "".join(c if c.isprintable() else " " for c in str(value))
+        if column == "p_value" and value < 0.001:
+            return "<0.001"
+        return "-" if value != value else f"{value:.3f}"
+
+    headings = [_HEADINGS.get(name, name.replace("_", " ").capitalize()) for name in columns]
+    return [headings, *([cell(row, column) for column in columns] for row in rows)]
+
+
+def text_table(rows: list[Row], columns: tuple[str, ...]) -> str:
+    lines = _cells(rows, columns)
+    widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
+    return "\n".join("  ".join(map(str.ljust, line, widths)).rstrip() for line in lines)
+
+
+def html_table(rows: list[Row], columns: tuple[str, ...]) -> str:
+    def line(cells: list[str], tag: str) -> str:
+        return "<tr>" + "".join(f"<{tag}>{html.escape(c)}</{tag}>" for c in cells) + "</tr>"
+
+    head, *body = _cells(rows, columns)
+    return (
+        f'<div class="table-responsive"><table class="table table-sm table-striped">'
+        f"<thead>{line(head, 'th')}</thead>"
+        f"<tbody>{''.join(line(cells, 'td') for cells in body)}</tbody></table></div>"
+    )
+
+
+def html_notes(notes: list[str]) -> str:
+    return "".join(f"<p>{html.escape(note)}</p>" for note in notes)
+
+
+class Tabular:
+    rows: list[Row]
+
+    def to_data_frame(self) -> Any:
+        """Return ``rows`` as a pandas DataFrame."""
+        try:
+            import pandas
+        except ImportError:
+            raise ImportError("A DataFrame needs pandas: pip install pandas") from None
+        return pandas.DataFrame(self.rows)
+
+    def to_csv(self, fname: str | PathLike[str], *, overwrite: bool = False) -> None:
+        """Write ``rows`` as UTF-8 CSV.
+
+        A name that a spreadsheet would run as a formula gets a leading apostrophe.
+
+        Parameters
+        ----------
+        fname : path-like
+            The file.
+        overwrite : bool
+            Whether to replace an existing file.
+        """
+        header = list(self.rows[0]) if self.rows else []
+        write_table(
+            check_output(fname, overwrite),
+            header,
+            [list(r.values()) for r in self.rows],
+        )

@@ -1,0 +1,69 @@
+"""What splitters and audits need to know about trials, besides their signal."""
+
+import hashlib
+from typing import Any
+
+import mne
+import numpy as np
+
+from .._input import as_sources, holds_raw, is_epochs, is_mne
+from ..core._linalg import Array
+
+
+def count_trials(X: Any) -> int:
+    if holds_raw(X):
+        raise TypeError("A Raw has no trials to count or split. Cut it into mne.Epochs.")
+    return sum(map(len, as_sources(X))) if is_mne(X) else np.shape(X)[0]
+
+
+def loaded(X: Any) -> Any:
+    """X with a length, which lazy Epochs lack."""
+    sources = as_sources(X)
+    return sources[0] if is_epochs(X) else np.empty(sum(map(len, sources)))
+
+
+def trial_spans(X: Any) -> Array | None:
+    """Start and end of each trial of Epochs in seconds; later recordings follow on."""
+    if not is_mne(X) or holds_raw(X):
+        return None
+    spans: list[Array] = []
+    offset = 0.0
+    for epochs in as_sources(X):
+        own = _event_times(epochs)[:, None] + [0, len(epochs.times) / epochs.info["sfreq"]]
+        if spans and own[0, 0] + offset <= spans[-1][-1, 0]:
+            offset = spans[-1].max() - own.min() + 1
+        spans.append(own + offset)
+    return np.concatenate(spans).round(7)
+
+
+def _event_times(epochs: Any) -> Array:
+    """Events count the Raw's samples, whose rate decimated Epochs tell only this way."""
+    probe = epochs[[int(epochs.events[:, 0].argmax())]]
+    probe.set_meas_date(None)
+    probe.set_annotations(mne.Annotations(0, 1e7, "all"), on_missing="ignore", verbose="error")
+    latest = -probe.get_annotations_per_epoch()[0][0][0]
+    return epochs.events[:, 0] * latest / max(epochs.events[:, 0].max(), 1)
+
+
+def read_metadata(X: Any, column: str) -> Array:
+    tables: list[Any] = [source.metadata for source in as_sources(X)] if is_mne(X) else [None]
+    for table in tables:
+        if table is None or column not in table:
+            columns = "none" if table is None else list(table)
+            raise ValueError(f"The Epochs have no metadata column {column!r}. Columns: {columns}.")
+    return np.concatenate([np.asarray(table[column]) for table in tables])
+
+
+def share_trials(first: Any, second: Any) -> bool:
+    """Tell whether some trial occurs in both, sample for sample."""
+
+    def digests(X: Any) -> set[bytes]:
+        parts = (
+            [s.get_data(copy=False, verbose=False) for s in as_sources(X)]
+            if is_mne(X)
+            else [np.asarray(X)]
+        )
+        trials = (trial for part in parts for trial in part if part.ndim == 3)
+        return {hashlib.sha1(t.tobytes()).digest() for t in trials if np.ptp(t, axis=-1).any()}
+
+    return not holds_raw(first) and not digests(first).isdisjoint(digests(second))

@@ -1,0 +1,101 @@
+"""Decoders by name. Import the functions from ``mne_adaptive``."""
+
+from collections.abc import Callable
+from functools import cache, partial
+from importlib.metadata import entry_points
+from typing import Any
+
+from ._checks import warn
+from .classifiers._kalman import VariationalKalmanClassifier
+from .classifiers._lda import AdaptiveLDA
+from .decoders import ERPDecoder, MotorImageryDecoder
+from .features._intervals import IntervalMeans
+from .online._pipeline import make_pipeline
+from .spatial._csp import AdaptiveCSP
+from .spatial._rank2 import Rank2LogisticRegression
+
+__all__ = ["list_decoders", "make_decoder", "register"]
+
+_GROUP = "mne_adaptive.decoders"
+_factories: dict[str, Callable[..., Any]] = {
+    "motor": MotorImageryDecoder,
+    "erp": ERPDecoder,
+    "csp-lda": lambda: make_pipeline(AdaptiveCSP(), AdaptiveLDA()),
+    "csp-kalman": lambda: make_pipeline(AdaptiveCSP(), VariationalKalmanClassifier()),
+    "intervals-lda": lambda: make_pipeline(IntervalMeans(), AdaptiveLDA("pmean_pcov")),
+    "rank2": Rank2LogisticRegression,
+}
+
+
+def register(name: str, factory: Callable[..., Any] | None = None) -> Any:
+    """Make a decoder available by name, to scripts and to the command line.
+
+    A package does the same with an entry point in the group
+    ``mne_adaptive.decoders``. A registered class can also be saved and read.
+
+    Parameters
+    ----------
+    name : str
+        A name that is not yet taken.
+    factory : callable | None
+        A class, or a function, that makes an unfitted decoder when called without
+        arguments. Leave it out to use ``@register("name")`` as a decorator.
+
+    Returns
+    -------
+    factory : callable
+        The factory, unchanged.
+    """
+    if not isinstance(name, str) or not name:
+        raise TypeError(f"The name comes first, as in register('mine', Mine); got {name!r}.")
+    if factory is None:
+        return partial(register, name)
+    if not callable(factory):
+        raise TypeError(f"Register a class or a function that makes {name!r}, not an instance.")
+    if _factories.setdefault(name, factory) is not factory:
+        raise ValueError(f"A decoder named {name!r} is already registered. Choose another name.")
+    return factory
+
+
+def list_decoders() -> list[str]:
+    """List the names that :func:`make_decoder` knows.
+
+    Returns
+    -------
+    names : list of str
+        Our own decoders, registered ones, and those of installed plugins.
+    """
+    _load_plugins()
+    return sorted(_factories)
+
+
+def make_decoder(name: str) -> Any:
+    """Make an unfitted decoder by name.
+
+    Parameters
+    ----------
+    name : str
+        One of :func:`list_decoders`.
+
+    Returns
+    -------
+    decoder : estimator
+        A new one each time.
+    """
+    if name not in _factories and name not in list_decoders():
+        raise ValueError(f"There is no decoder {name!r}. Choose from {', '.join(list_decoders())}.")
+    return _factories[name]()
+
+
+def _registered_classes() -> dict[str, type]:
+    _load_plugins()
+    return {name: item for name, item in _factories.items() if isinstance(item, type)}
+
+
+@cache
+def _load_plugins() -> None:
+    for entry in entry_points(group=_GROUP):
+        try:
+            register(entry.name, entry.load())
+        except (Exception, SystemExit) as error:
+            warn(f"The decoder plugin {entry.name!r} ({entry.value}) is skipped: {error!r}")

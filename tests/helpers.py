@@ -1,0 +1,72 @@
+"""Estimators and data that several test files share."""
+
+import mne
+import numpy as np
+
+import mne_adaptive as ma
+
+
+def csp_lda(scheme="pmean", **options):
+    return ma.make_pipeline(ma.AdaptiveCSP(**options), ma.AdaptiveLDA(scheme))
+
+
+def make_stream(estimator=None, **options):
+    settings = dict(l_freq=7, h_freq=30, tmin=0.5, tmax=3.5) | options
+    return ma.StreamDecoder(csp_lda() if estimator is None else estimator, **settings)
+
+
+def output(estimator, X):
+    pure = "predict_proba" if hasattr(estimator, "predict_proba") else "transform"
+    return getattr(estimator, pure)(X)
+
+
+def assert_same(first, second, tolerance=1e-8):
+    np.testing.assert_allclose(first, second, rtol=0, atol=tolerance * np.abs(second).max())
+
+
+def with_data(epochs, data):
+    return mne.EpochsArray(data, epochs.info, epochs.events, epochs.tmin, epochs.event_id)
+
+
+def labels(epochs):
+    return epochs.events[:, 2]
+
+
+def random_covariance(rng, size):
+    factor = rng.standard_normal((size, 3 * size))
+    return factor @ factor.T / (3 * size)
+
+
+def gaussian_classes(rng, n_trials, means, shares=None):
+    means = np.asarray(means, float)
+    y = rng.choice(len(means), n_trials, p=shares)
+    return means[y] + rng.standard_normal((n_trials, means.shape[1])), y
+
+
+def signal_estimators(n_channels=12):
+    """Every estimator for signals, and every registered decoder, unfitted."""
+    matrix = np.random.default_rng(0).standard_normal((3, n_channels))
+    return {
+        "AdaptiveCSP": ma.AdaptiveCSP(),
+        "AdaptiveCSP-fixed": ma.AdaptiveCSP(4, adaptation="fixed_pattern"),
+        "AdaptiveSpatialFilter": ma.AdaptiveSpatialFilter(matrix),
+        "AdaptiveTangentSpace": ma.AdaptiveTangentSpace(),
+        "AdaptiveWhitener": ma.AdaptiveWhitener(reference="geometric"),
+        "IntervalMeans": ma.IntervalMeans(),
+        "LogBandPower": ma.LogBandPower([(8, 13), (13, 30)]),
+        "ReflectionCoefficients": ma.ReflectionCoefficients(),
+        **{name: ma.make_decoder(name) for name in ma.list_decoders()},
+    }
+
+
+def feature_estimators():
+    return {
+        "ShrinkageLDA": ma.ShrinkageLDA(),
+        "AdaptiveLDA": ma.AdaptiveLDA(),
+        "AdaptiveLDA-pcov": ma.AdaptiveLDA("pmean_pcov"),
+        "AdaptiveLDA-supervised": ma.AdaptiveLDA("mean_pcov"),
+        "AdaptiveLDA-window": ma.AdaptiveLDA("pmean_pcov", window=10),
+        "AdaptiveLDA-supervised-window": ma.AdaptiveLDA("mean_pcov", window=10),
+        "VariationalKalmanClassifier": ma.VariationalKalmanClassifier(n_nonlinear=2),
+        "VariationalKalmanClassifier-static": ma.VariationalKalmanClassifier(False),
+    }
