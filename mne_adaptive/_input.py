@@ -82,10 +82,8 @@ def _n_channels(source: Source) -> int:
 
 
 def _read_epochs(source: Source, rows: Array | None) -> Piece:
-    if isinstance(source, Signal):
-        data = source.data
-    else:
-        data = source.get_data(copy=False, verbose=False)
+    ready = isinstance(source, Signal)
+    data = source.data if ready else source.get_data(copy=False, verbose=False)
     return as_real(data if rows is None else data[:, rows]), np.ones(len(data), bool)
 
 

@@ -4,6 +4,8 @@ from typing import TYPE_CHECKING, Any
 
 import mne
 import numpy as np
+from mne.decoding import LinearModel
+from sklearn.base import BaseEstimator
 
 from ._channels import Layout, match_channels
 from .core._linalg import Array
@@ -165,3 +167,17 @@ def most_changed(before: Array, after: Array) -> Array:
     sizes = np.linalg.norm(before, axis=1)
     change = np.linalg.norm(after - before, axis=1) / np.where(sizes, sizes, np.inf)
     return np.sort(np.argsort(-change, kind="stable")[:_MOST_SHOWN])
+
+
+class MneLinearModel(LinearModel):
+    """Marks an estimator as having ``filters_`` and Haufe ``patterns_``.
+
+    ``mne.decoding.get_spatial_filter_from_estimator`` goes by the class. What
+    LinearModel does for a wrapped model is switched off, as there is none.
+    """
+
+    def __getattr__(self, name: str) -> Any:
+        return object.__getattribute__(self, name)
+
+    def __sklearn_tags__(self) -> Any:
+        return BaseEstimator.__sklearn_tags__(self)

@@ -10,7 +10,7 @@ import numpy as np
 from ._base import Classifier, SignalEstimator
 from ._checks import Verbose
 from ._labels import encode_classes
-from ._maps import ScalpMaps
+from ._maps import MneLinearModel, ScalpMaps
 from ._trials import Block, Trials
 from .core._evoked_lda import EvokedLDA
 from .core._filters import peak_signs
@@ -27,7 +27,7 @@ _Self = TypeVar("_Self", bound="_Decoder")
 _Trace = tuple[Array, Trials]  # features, and the trials they were made from
 
 
-class _Decoder(Classifier, ScalpMaps, SignalEstimator):
+class _Decoder(Classifier, ScalpMaps, SignalEstimator, MneLinearModel):
     _adapts = True
     _learns_labels = True
 
@@ -138,12 +138,6 @@ class MotorImageryDecoder(_Decoder):
     _uses_covariances = True
     _state: TangentRidge
 
-    @property
-    def evals_(self) -> Array:
-        """The weight of each component, under the name that MNE expects."""
-        self._check_fitted()
-        return self._components(self._state)[0]
-
     def _pool(self, block: Block, indices: Array, groups: Array | None) -> None:
         def recentred(part: Block) -> AdaptiveTangentSpace:
             tangent = AdaptiveTangentSpace(equalize_gains=True)
@@ -211,19 +205,19 @@ class MotorImageryDecoder(_Decoder):
         scores = [cap_norms(part, state.norm) @ state.weights.T for part in features]
         self._state = state.reestimated(np.concatenate(scores), np.asarray(total / count))
 
-    def _components(self, state: TangentRidge) -> tuple[Array, Array]:
-        values, vectors = np.linalg.eigh(unvectorize(state.weights))
+    def _components(self, state: TangentRidge) -> Array:
+        vectors = np.linalg.eigh(unvectorize(state.weights))[1]
         n_classes = len(self.classes_)
         n_components = min(max(6, n_classes), self._tangent.rank_)
         place, owner = np.divmod(np.arange(n_components), n_classes)
-        return values[owner, -1 - place], vectors[owner, :, -1 - place]
+        return vectors[owner, :, -1 - place]
 
     def _maps(self, calibrated: bool) -> tuple[Array, Array]:
         tangent = self._tangent
         whitening = tangent._initial_state if calibrated else tangent._state
-        first = self._components(self._initial_state)[1]
+        first = self._components(self._initial_state)
         first = first * peak_signs(first)[:, None]
-        axes = first if calibrated else self._components(self._state)[1]
+        axes = first if calibrated else self._components(self._state)
         axes = axes * np.where(np.sum(axes * first, axis=1, keepdims=True) < 0, -1, 1)
         filters = axes @ whitening.filters
         return filters, tangent._patterns(replace(whitening, filters=filters))
@@ -232,7 +226,10 @@ class MotorImageryDecoder(_Decoder):
         events = self._layout.events
         name_of = {label: name for name, label in (events.by_name if events else {}).items()}
         names = [name_of.get(label, label) for label in self.classes_.tolist()]
-        return [f"{k}: more in {names[k % len(names)]}" for k in range(len(self.evals_))]
+        return [
+            f"{k}: more in {names[k % len(names)]}"
+            for k in range(len(self._components(self._state)))
+        ]
 
 
 class ERPDecoder(_Decoder):

@@ -78,14 +78,14 @@ def test_sliding_window_holds_the_latest(rng, length):
 
 
 def test_ridge_lasts_through_100000_degenerate_updates():
-    rng, rate, ridge = np.random.default_rng(0), 0.01, 0.05
+    rng, rate, gamma, none = np.random.default_rng(0), 0.01, 0.05, np.zeros((1, 5))
     x = rng.standard_normal((100_000, 3))
     x = np.column_stack([x, x[:, 0], np.ones(len(x))])
-    running = RunningPrecision.of(core.extended_covariance(x[:100]), ridge, 1e-2)
+    running = RunningPrecision.of(core.extended_covariance(x[:100]), 0.01, gamma, none)
     for row in x:
-        running = running.updated(row, rate)
+        running = running.updated(row, rate, gamma, none)
     cov = np.cov(x[-5000:].T, aweights=(1 - rate) ** np.arange(5000)[::-1], ddof=0)
-    direct = linalg.inv(cov + ridge * np.trace(cov) / 5 * np.eye(5))
+    direct = linalg.inv((1 - gamma) * cov + gamma * np.trace(cov) / 5 * np.eye(5))
     # Between two rebuilds the ridge fades by up to a tenth.
     assert_allclose(linalg.eigvalsh(running.solve(np.eye(5)), direct), 1, rtol=0.15)
 

@@ -54,7 +54,10 @@ def test_erp_decoder_adapts_and_gives_sound_probabilities():
     target = ma.replay(decoder, second).probabilities[:, 1]
     assert roc_auc_score(y, target) > max(frozen, 0.85)
     assert roc_auc_score(y, decoder.adapt(second).decision_function(second)) > frozen
-    assert target.mean() == pytest.approx(0.2, abs=0.06)
+    same_day = simulate_days("erp", n_channels=16, n_trials=500, gains=0)[1]
+    target = ma.replay(decoder.reset(), same_day).probabilities[:, 1]
+    for part in (target < 0.5, target >= 0.5):
+        assert target[part].mean() == pytest.approx(np.mean(labels(same_day)[part] == 2), abs=0.07)
 
 
 def test_erp_decoder_pools_people_and_takes_three_classes():

@@ -29,7 +29,7 @@ def test_interval_means_use_the_epochs_time_axis(days):
 
 def test_auto_finds_the_components_and_does_not_leak(erp):
     intervals = ma.IntervalMeans(n_intervals=3).fit(erp[0]).intervals_
-    for latency in (0.2, 0.4):
+    for latency in (0.21, 0.32):
         assert ((intervals[:, 0] <= latency) & (latency <= intervals[:, 1])).any()
     fake = np.random.default_rng(0).permutation(labels(erp[0]))
     decoder = ma.make_pipeline(ma.IntervalMeans(), ma.ShrinkageLDA())

@@ -107,7 +107,7 @@ def test_outliers_are_skipped_and_jumps_followed(rng, scheme):
 
 
 def test_a_window_forgets_all_before_it(rng):
-    calibration, (X, y) = gaussian_classes(rng, 200, TWO), gaussian_classes(rng, 40, TWO)
+    calibration, (X, _) = gaussian_classes(rng, 200, TWO), gaussian_classes(rng, 40, TWO)
     first, second = (ma.AdaptiveLDA("pmean_pcov", window=40).fit(*calibration) for _ in range(2))
     second.partial_fit(X * 2 + 1)
     assert_allclose(first.partial_fit(X).predict_proba(X), second.partial_fit(X).predict_proba(X))

@@ -71,6 +71,7 @@ SIGNAL += [Reflection(), Motor(), ERP()]
 IN_PLACE = "like scikit-learn's Pipeline, it fits its steps in place"
 CAUSAL = "a replay's output depends on the trials before, by design"
 EXEMPT = {
+    "Rank2": {"check_fit2d_1feature": "its error speaks of channels, not of features"},
     "AdaptivePipeline": {
         "check_estimators_overwrite_params": IN_PLACE,
         "check_dont_overwrite_parameters": IN_PLACE,

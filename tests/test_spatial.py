@@ -166,8 +166,8 @@ def test_wrapped_decoders_keep_their_output(wrapped, days, tmp_path):
 
 @pytest.mark.parametrize("with_noise_cov", [False, True])
 def test_wrapped_ica_keeps_its_sources(with_noise_cov, raws, tmp_path):
-    raw = raws[0].filter(1, None).set_eeg_reference(projection=True).apply_proj()
-    raw.apply_function(lambda x: x + 1e-5 * np.sign(x[9]))
+    raw = raws[0].filter(1, None).apply_function(lambda x: x + 1e-5 * np.sign(x[9]))
+    raw.set_eeg_reference(projection=True).apply_proj()
     noise_cov = mne.compute_raw_covariance(raw) if with_noise_cov else None
     ica = fit_ica(raw, n_components=6, noise_cov=noise_cov)
     ica.exclude = [1]
@@ -239,7 +239,9 @@ def test_apply_keeps_all_but_the_signal(estimator, raws):
     assert_same(new_epochs.get_data()[:, 1:], recut.get_data()[:, 1:])
 
 
-@pytest.mark.parametrize("estimator", [*SPATIAL, ma.MotorImageryDecoder()], ids=repr)
+@pytest.mark.parametrize(
+    "estimator", [*SPATIAL, ma.MotorImageryDecoder(), ma.ERPDecoder()], ids=repr
+)
 def test_mne_reads_our_filters(estimator, days):
     fitted = clone(estimator).fit(days[0]).adapt(days[1])
     theirs = get_spatial_filter_from_estimator(fitted, days[0].info)

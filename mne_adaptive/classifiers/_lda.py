@@ -122,11 +122,12 @@ class AdaptiveLDA(LinearDiscriminant):
     mean_rate : float
         Weight of a new trial in a running mean. The first trials weigh more.
     cov_rate : float | "auto"
-        Its weight in the covariance. ``"auto"`` is 0.03, and less from 8 features on.
+        Its weight in the covariance. ``"auto"`` is ``0.1 / (n_features + 1)``, at most 0.03.
     window : int | None
         Estimate from the latest ``window`` trials instead, and ignore both rates.
     shrinkage : "auto" | "cv" | float | None
-        As in :class:`ShrinkageLDA`. It lasts through all updates.
+        As in :class:`ShrinkageLDA`. It lasts through all updates; ``"auto"`` is
+        estimated anew as the covariance changes.
     priors : None | "equal" | array-like, shape (n_classes,)
         Prior class probabilities. None takes the calibration's class shares.
 
@@ -182,13 +183,13 @@ class AdaptiveLDA(LinearDiscriminant):
             self._fit_discriminant(features, indices),
             features,
             indices,
-            shrinkage=self.shrinkage_,
+            shrinkage=None if self.shrinkage == "auto" else self.shrinkage_,
             scheme=self.scheme,
             mean_rate=self.mean_rate,
             cov_rate=None if self.cov_rate == "auto" else float(self.cov_rate),
             window=self.window,
         )
-        self._state = self._tracker.start(features)
+        self._state = self._tracker.start(features, self.shrinkage_)
 
     def _current(self, calibrated: bool = False) -> Discriminant:
         self._check_fitted()

@@ -5,17 +5,16 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ._class_shares import ClassAxes
-from ._extended_covariance import RunningPrecision, extended_covariance
+from ._extended_covariance import LEAST_VARIANCE, RunningPrecision, extended_covariance
 from ._lda import Discriminant, within_class_weights
 from ._linalg import Array
 from ._outliers import OUTLIER_POWER, Streak, extend_streak, typical_trials
 from ._running import slide_window, update_mean, warm_rate
-from ._shrinkage import Scatter
+from ._shrinkage import Scatter, keep_invertible
 
 _HEAD_START = 5
 # Longer than a spatial filter's: when the signal jumps, the filter moves first.
 _PATIENCE = 8
-_LEAST_SHRINKAGE = 1e-6
 _RECENT = 80
 
 
@@ -48,7 +47,7 @@ class LDATracker:
     model: Discriminant
     axes: ClassAxes
     variances: Array
-    shrinkage: float
+    shrinkage: float | None  # None: analytic, for the covariance as it is then
     n_calibration: int
     supervised: bool
     tracks_covariance: bool
@@ -59,8 +58,8 @@ class LDATracker:
     def standardize(self, features: Array) -> Array:
         return (features - self.center) / self.scale
 
-    def start(self, features: Array) -> LDAState:
-        """State right after calibration on these features."""
+    def start(self, features: Array, shrinkage: float) -> LDAState:
+        """State right after calibration on these features, with that intensity."""
         samples = self.standardize(features)
         model = self.model
         state = LDAState(
@@ -85,7 +84,9 @@ class LDATracker:
         if self.tracks_covariance:
             # The same denominator as the calibration's covariance.
             unbiased = samples * np.sqrt(len(samples) / (len(samples) - 1))
-            return replace(state, precision=self._precision(extended_covariance(unbiased)))
+            moment, between = extended_covariance(unbiased), self._between(state)
+            precision = RunningPrecision.of(moment, 1 / len(samples), shrinkage, between)
+            return replace(state, precision=precision)
         return state
 
     def observe(self, state: LDAState, features: Array) -> LDAState:
@@ -98,7 +99,9 @@ class LDATracker:
         if precision is not None:
             rate = warm_rate(state.n_seen, self.cov_rate, self.n_calibration)
             # About the tracked mean, or a jump would pass for variance.
-            precision = precision.updated(sample - pooled, rate)
+            precision = precision.updated(
+                sample - pooled, rate, self.shrinkage, self._between(state)
+            )
         if window is not None and self.window:
             window = slide_window(window, sample, length=self.window)
         if not self.supervised:
@@ -168,7 +171,9 @@ class LDATracker:
             rate = len(samples) / (len(samples) + prior)
             block = extended_covariance(samples - pooled)
             moment = update_mean(start.precision.moment, block, rate=rate)
-            state = replace(state, precision=self._precision(moment))
+            weights = rate**2 / len(samples) + (1 - rate) ** 2 / self.n_calibration
+            precision = RunningPrecision.of(moment, weights, self.shrinkage, self._between(state))
+            state = replace(state, precision=precision)
         return self._refit(state, drift)
 
     def _similar(self, sample: Array, mean: Array) -> bool:
@@ -195,14 +200,8 @@ class LDATracker:
             streak=None,
         )
 
-    def _precision(self, moment: Array) -> RunningPrecision:
-        gamma = self._gamma()
-        pooled_variance = 1 + np.mean(self.model.priors @ self.model.offsets**2)
-        ridge = gamma / (1 - gamma) / pooled_variance
-        return RunningPrecision.of(moment, float(ridge), 1e-2)
-
-    def _gamma(self) -> float:
-        return min(max(self.shrinkage, _LEAST_SHRINKAGE), 1 - _LEAST_SHRINKAGE)
+    def _between(self, state: LDAState) -> Array:
+        return np.sqrt(self.model.priors)[:, None] * state.model.offsets
 
     def _drift(self, state: LDAState) -> Array:
         if self.supervised:
@@ -220,15 +219,16 @@ class LDATracker:
         return replace(state, model=Discriminant(center, offsets, weights, priors))
 
     def _weights(self, state: LDAState, offsets: Array) -> Array:
-        gamma = self._gamma()
         if state.precision is not None:
-            pooled_weights = state.precision.solve(offsets) / (1 - gamma)
+            gamma, pooled_weights = state.precision.shrinkage, state.precision.solve(offsets)
         else:
             assert state.window is not None
             scatter = Scatter(state.window - state.window.mean(axis=0))
-            # A short window needs more shrinkage than the calibration did.
-            gamma = min(max(gamma, scatter.intensity()), 1 - _LEAST_SHRINKAGE)
-            pooled_weights = scatter.solve(offsets, gamma, target=1.0)
+            gamma = keep_invertible(
+                scatter.intensity() if self.shrinkage is None else self.shrinkage
+            )
+            target = max(scatter.mean_variance, LEAST_VARIANCE)
+            pooled_weights = scatter.solve(offsets, gamma, target)
         priors = self.model.priors
         separation = priors @ (self.model.weights * self.model.offsets).sum(axis=1)
         least_within = 0.5 / (1 + separation)
@@ -240,7 +240,7 @@ def track_discriminant(
     features: Array,
     classes: Array,
     *,
-    shrinkage: float,
+    shrinkage: float | None,
     scheme: str,
     mean_rate: float,
     cov_rate: float | None,
@@ -259,12 +259,12 @@ def track_discriminant(
         scale=scale,
         model=standard,
         axes=ClassAxes.of(standard),
-        variances=np.maximum(variances, max(shrinkage, 1e-2)),
+        variances=np.maximum(variances, 0.1),
         shrinkage=shrinkage,
         n_calibration=n_trials,
         supervised=scheme == "mean_pcov",
         tracks_covariance=scheme != "pmean",
         mean_rate=mean_rate,
-        cov_rate=min(0.03, 0.25 / (n_features + 1)) if cov_rate is None else cov_rate,
+        cov_rate=min(0.03, 0.1 / (n_features + 1)) if cov_rate is None else cov_rate,
         window=window,
     )

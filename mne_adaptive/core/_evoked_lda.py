@@ -6,7 +6,7 @@ Features have the shape ``(n_trials, n_intervals, n_channels)`` and no unit.
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.optimize import minimize_scalar
+from scipy.optimize import minimize
 from scipy.special import logsumexp
 
 from ._lda import consecutive_folds
@@ -37,7 +37,8 @@ class EvokedLDA:
     n_seen: int
     usual_size: float = np.inf
     usual_trust: float = 1.0
-    temperature: float = 1.0
+    gain: float = 1.0
+    bias: Array | float = 0.0
     pending: tuple[Array, ...] = ()
     offsets: Array | None = None  # denoised, about the middle of the classes
     weights: Array | None = None
@@ -68,7 +69,8 @@ class EvokedLDA:
         folds = consecutive_folds(classes)
         for fold in np.unique(folds):
             held_out[folds == fold] = refit(folds != fold)._evidence(features[folds == fold])
-        return replace(model, temperature=_fit_temperature(held_out, classes, model.priors))
+        gain, bias = _calibrate(held_out, classes, model.priors)
+        return replace(model, gain=gain, bias=bias)
 
     @classmethod
     def _weighted(cls, features: Array, classes: Array, trust: Array, gamma: float) -> "EvokedLDA":
@@ -79,7 +81,7 @@ class EvokedLDA:
         return cls(means, counts, members.mean(axis=1), spectra, gamma, len(features))
 
     def scores(self, features: Array) -> Array:
-        return self._evidence(features) / self.temperature + np.log(self.priors)
+        return self._evidence(features) * self.gain + self.bias + np.log(self.priors)
 
     def observed(self, features: Array) -> "EvokedLDA":
         waiting = replace(self, pending=(*self.pending, features[0]))
@@ -142,11 +144,16 @@ class EvokedLDA:
         return (linear - bias) * self._trust(features)[:, None]
 
 
-def _fit_temperature(evidence: Array, classes: Array, priors: Array) -> float:
-    """The divisor that makes held-out evidence a sound log likelihood."""
+def _calibrate(evidence: Array, classes: Array, priors: Array) -> tuple[float, Array]:
+    """The gain and bias that make held-out evidence a sound log posterior.
 
-    def loss(log_temperature: float) -> float:
-        scores = evidence / np.exp(log_temperature) + np.log(priors)
-        return float(np.sum(logsumexp(scores, axis=1) - scores[np.arange(len(scores)), classes]))
+    The rarer class has the noisier mean, which biases the evidence against it.
+    """
 
-    return float(np.exp(minimize_scalar(loss, bounds=(-1.5, 3), method="bounded").x))
+    def loss(parameters: Array) -> float:
+        scores = evidence * np.exp(parameters[0]) + np.log(priors) + parameters[1:]
+        misfit = logsumexp(scores, axis=1) - scores[np.arange(len(scores)), classes]
+        return float(misfit.sum() + parameters @ parameters / 2)
+
+    best = minimize(loss, np.zeros(len(priors) + 1), method="BFGS", jac="3-point").x
+    return float(np.exp(best[0])), best[1:]

@@ -6,9 +6,12 @@ import numpy as np
 from scipy import linalg
 
 from ._linalg import Array, symmetrize
+from ._shrinkage import gaussian_intensity, keep_invertible
 
 # The ridge may fade by this share before the inverse is rebuilt.
 _FADE = 0.1
+# For standardised features that have all become constant.
+LEAST_VARIANCE = 1e-2
 
 
 def _extend(features: Array) -> Array:
@@ -69,33 +72,46 @@ class RunningPrecision:
 
     moment: Array
     inverse: Array
-    ridge: float  # for each unit of mean variance
-    least_variance: float
+    shrinkage: float
+    squared_weights: float  # of the samples in ``moment``: one over their effective number
     pending: tuple[Array, ...] = ()
     rates: tuple[float, ...] = ()
 
     @classmethod
-    def of(cls, moment: Array, ridge: float, least_variance: float) -> "RunningPrecision":
-        variance = np.mean(np.diag(moment)[1:] - moment[0, 1:] ** 2)
-        regular = moment.copy()
-        features = np.arange(1, len(moment))
-        regular[features, features] += ridge * max(variance, least_variance)
-        inverse = symmetrize(np.linalg.inv(regular))
-        return cls(moment, inverse, ridge, least_variance)
+    def of(
+        cls, moment: Array, squared_weights: float, shrinkage: float | None, between: Array
+    ) -> "RunningPrecision":
+        """Invert a moment, with the analytic shrinkage if None is given.
 
-    def updated(self, sample: Array, rate: float) -> "RunningPrecision":
+        ``between.T @ between`` is the part of it that class means account for. Only
+        the rest says how much to shrink.
+        """
+        pooled = moment[1:, 1:] - np.outer(moment[0, 1:], moment[0, 1:])
+        within = pooled - between.T @ between
+        if shrinkage is None:
+            shrinkage = gaussian_intensity(within, 1 / squared_weights)
+        gamma = keep_invertible(shrinkage)
+        variance = max(np.trace(within), np.trace(pooled) / 100) / len(pooled)
+        regular, features = moment.copy(), np.arange(1, len(moment))
+        regular[features, features] += gamma / (1 - gamma) * max(variance, LEAST_VARIANCE)
+        return cls(moment, symmetrize(np.linalg.inv(regular)), gamma, squared_weights)
+
+    def updated(
+        self, sample: Array, rate: float, shrinkage: float | None, between: Array
+    ) -> "RunningPrecision":
         pending, rates = (*self.pending, sample), (*self.rates, rate)
         if sum(rates) < _FADE:
             inverse = update_extended_inverse(self.inverse, sample, rate=rate)
             return RunningPrecision(
-                self.moment, inverse, self.ridge, self.least_variance, pending, rates
+                self.moment, inverse, self.shrinkage, self.squared_weights, pending, rates
             )
         survival = np.cumprod(1 - np.array(rates[::-1]))[::-1]
         weights = np.array(rates) * np.append(survival[1:], 1.0)
         extended = _extend(np.array(pending)) * np.sqrt(weights)[:, None]
         moment = survival[0] * self.moment + extended.T @ extended
-        return self.of(moment, self.ridge, self.least_variance)
+        squared_weights = survival[0] ** 2 * self.squared_weights + weights @ weights
+        return self.of(moment, float(squared_weights), shrinkage, between)
 
     def solve(self, rows: Array) -> Array:
-        """Multiply rows by the inverse covariance."""
-        return rows @ self.inverse[1:, 1:]
+        """Multiply rows by the inverse of the shrunk covariance."""
+        return rows @ self.inverse[1:, 1:] / (1 - self.shrinkage)

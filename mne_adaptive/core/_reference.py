@@ -9,7 +9,9 @@ from ._linalg import Array, expm, inv_sqrtm, logm, map_eigenvalues, sqrtm, symme
 from ._outliers import Streak, extend_streak, similar_power
 from ._running import update_mean, warm_rate
 
-_HEAD_START = 3
+# How many trials the calibration counts for. An arithmetic mean is slow to follow
+# power that has fallen, so it gets the shorter start.
+_HEAD_START, _ARITHMETIC_HEAD_START = 3, 1
 _PATIENCE = 5
 
 WeightedCovariances = Callable[[], Iterable[tuple[Array, Array]]]
@@ -79,11 +81,11 @@ class Reference:
     n_seen: float = 0
     streak: Streak | None = None
 
-    def next_rate(self, rate: float) -> float:
-        return warm_rate(self.n_seen, rate, _HEAD_START)
+    def next_rate(self, rate: float, geometric: bool = True) -> float:
+        return warm_rate(self.n_seen, rate, _HEAD_START if geometric else _ARITHMETIC_HEAD_START)
 
     def doubted(self, worth: float) -> "Reference":
-        """The same covariance, counting for at most this many trials."""
+        """The same geometric mean, counting for at most this many trials."""
         return replace(self, n_seen=min(worth, _HEAD_START) - _HEAD_START)
 
     def updated(self, cov: Array, rate: float, geometric: bool) -> "Reference":
@@ -95,4 +97,4 @@ class Reference:
             level = np.trace(streak.mean) / np.trace(self.cov)
             return Reference(update_mean(streak.mean, level * self.cov, rate=0.05), 1)
         step = geodesic_step if geometric else update_mean
-        return Reference(step(self.cov, cov, rate=self.next_rate(rate)), self.n_seen + 1)
+        return Reference(step(self.cov, cov, rate=self.next_rate(rate, geometric)), self.n_seen + 1)

@@ -99,3 +99,15 @@ def shrunk_covariance(centred: Array, *, shrinkage: float | None = None) -> Arra
     gamma = shrinkage_intensity(centred) if shrinkage is None else shrinkage
     cov = centred.T @ centred / (len(centred) - 1)
     return (1 - gamma) * cov + gamma * np.trace(cov) / len(cov) * np.eye(len(cov))
+
+
+def gaussian_intensity(cov: Array, n_samples: float) -> float:
+    """The analytic intensity when the samples are gone, taking them to be Gaussian."""
+    trace, squared_norm = np.trace(cov), np.sum(cov * cov)
+    noise, distance = (trace**2 + squared_norm) / n_samples, squared_norm - trace**2 / len(cov)
+    return float(noise / distance) if distance > noise else 1.0
+
+
+def keep_invertible(shrinkage: float) -> float:
+    """Keep an intensity off 0, where a solve can fail, and off 1, where it ignores the data."""
+    return min(max(shrinkage, 1e-6), 1 - 1e-6)

@@ -49,6 +49,16 @@ def _same_direction(first: Array, second: Array) -> bool:
     return bool(first @ second > np.linalg.norm(first) * np.linalg.norm(second) / 2)
 
 
+def _class_spread(features: Array, targets: Array) -> float:
+    """Mean squared distance of the class means from the pooled one, less sampling noise."""
+    if not len(features):
+        return 0.0
+    centred, counts = features - features.mean(axis=0), targets.sum(axis=0)
+    between = np.sum((targets.T @ centred) ** 2 / np.maximum(counts, 1)[:, None])
+    noise = (len(counts) - 1) * np.sum(centred**2) / len(features)
+    return max(float(between - noise) / len(features), 0.0)
+
+
 def _score_model(scores: Array, targets: Array) -> Discriminant:
     """Describe held-out scores as Gaussian classes of equal prior.
 
@@ -104,6 +114,7 @@ class TangentRidge:
     offset: Array
     n_seen: int = 0
     settling: int = 0
+    class_spread: float = 0.0  # how far one class alone would take the reference, squared
     travel: Array | float = 0.0  # of the reference, since the classifier was fitted
     travel_noise: float = 0.0  # its expected squared length without drift
     streak: Streak | None = None
@@ -141,6 +152,7 @@ class TangentRidge:
             zero,
             recent,
             zero,
+            class_spread=_class_spread(features / norm, targets),
         )
 
     def scores(self, features: Array) -> Array:
@@ -233,6 +245,7 @@ class TangentRidge:
             moved=np.zeros(len(weights)),
             recent=np.empty((0, len(axes.projection))),
             offset=-weights @ self.mean,
+            class_spread=_class_spread(learnt.features / self.norm, learnt.targets),
             travel=0.0,
             travel_noise=0.0,
         )
@@ -243,7 +256,7 @@ class TangentRidge:
         if len(self.features):
             # Class shares move few directions and drift moves many, so a reference
             # that has travelled further than noise would take it speaks for drift.
-            noise = self.travel_noise + 1 / len(self.features)
+            noise = self.travel_noise + 1 / len(self.features) + self.class_spread
             surprise = float(np.sum(np.square(self.travel))) / noise
             log_odds = float(np.clip(12 * np.log(surprise + TINY) - 3, -3, 6))
             on_axes = self.axes.projection @ shift

@@ -86,6 +86,7 @@ def record(
     if drift.slow_drift:
         sources *= np.exp(drift.slow_drift * wander(np.arange(n_times)).T)
     gains = np.exp(drift.gains * rng.standard_normal(n_channels))
-    data = fields.T @ sources + 1.5 * rng.standard_normal((n_channels, n_times))
+    electrodes = 2 * noise(rng, n_channels, n_times, sfreq, peak=None)
+    data = fields.T @ sources + electrodes + 0.5 * rng.standard_normal((n_channels, n_times))
     raw = mne.io.RawArray(gains[:, None] * data * MICROVOLT, head.info.copy(), verbose="error")
     return raw, gains

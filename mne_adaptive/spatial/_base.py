@@ -10,7 +10,7 @@ from .._base import SignalEstimator
 from .._channels import signal_subspace
 from .._checks import check_choice, check_rate
 from .._input import apply_to_instance
-from .._maps import ScalpMaps, most_changed
+from .._maps import MneLinearModel, ScalpMaps, most_changed
 from .._trials import Block, Trials
 from ..core._covariance import fill_null_directions, shrink_to_diagonal
 from ..core._filters import (
@@ -40,7 +40,7 @@ class CalibratedFilters:
     floor: float
 
 
-class SpatialEstimator(ScalpMaps, SignalEstimator):
+class SpatialEstimator(ScalpMaps, SignalEstimator, MneLinearModel):
     _uses_covariances = True
     _state: SpatialState
     _space: Subspace
@@ -65,11 +65,6 @@ class SpatialEstimator(ScalpMaps, SignalEstimator):
         """The current reference covariance, shape ``(n_channels, n_channels)``."""
         self._check_fitted()
         return self._reference()
-
-    @property
-    def evals_(self) -> Array:
-        """The reference's power in each component, under the name that MNE expects."""
-        return np.sum(self.filters_ @ self.covariance_ * self.filters_, axis=1)
 
     @property
     def rank_(self) -> int:

@@ -159,7 +159,7 @@ class AdaptiveSpatialFilter(SpatialEstimator, SignalTransformer):
 
 
 def _is_decoder(filters: Any) -> bool:
-    # Looked up late: mne.decoding imports matplotlib.
+    # Looked up late: these classes import matplotlib.
     return isinstance(filters, mne.decoding.CSP | mne.decoding.XdawnTransformer)
 
 

@@ -1,0 +1,75 @@
+"""On the real recordings. The benchmarks give the figures; these guard the claims."""
+
+import mne
+import numpy as np
+import pytest
+from helpers import assert_same, csp_lda, labels, make_stream, with_data
+from sklearn.metrics import roc_auc_score
+
+import mne_adaptive as ma
+from mne_adaptive.cli import main
+
+
+def test_motor_decoder_beats_frozen_csp(real):
+    ours = [ma.replay(ma.MotorImageryDecoder().fit(a), b).accuracy for a, b in real.motor_pairs()]
+    frozen = [csp_lda().fit(a).score(b) for a, b in real.motor_pairs()]
+    assert np.mean(ours) > np.mean(frozen) + 0.05
+
+
+@pytest.mark.filterwarnings("ignore:Channels are flat")
+@pytest.mark.parametrize("name", ["csp-lda", "motor"])
+def test_artefacts_cost_under_3_points(real, name):
+    costs = []
+    for calibration, test in real.motor_pairs():
+        decoder, flat, huge = (
+            ma.make_decoder(name).fit(calibration),
+            test.get_data(),
+            test.get_data(),
+        )
+        flat[len(test) // 2 :, test.ch_names.index("C3")] = 0
+        huge[[5, 6, 20]] *= 1000
+        clean, flat, huge = (
+            ma.replay(decoder, with_data(test, data)).predictions == labels(test)
+            for data in (test.get_data(), flat, huge)
+        )
+        costs.append([clean.mean() - flat.mean(), np.delete(1.0 * clean - huge, [5, 6, 20]).mean()])
+    assert np.mean(costs, axis=0).max() < 0.03
+
+
+@pytest.mark.filterwarnings("ignore:Calibrating without")
+def test_shrinkage_beats_plain_lda_on_the_speller(real):
+    def auc(shrinkage):
+        decoder = ma.make_pipeline(ma.IntervalMeans(), ma.ShrinkageLDA(shrinkage))
+        pairs = real.speller_pairs()
+        return np.mean(
+            [roc_auc_score(labels(b), decoder.fit(a).decision_function(b)) for a, b in pairs]
+        )
+
+    assert auc("auto") > auc(None)
+
+
+def test_single_samples_equal_replay(real):
+    first, second = real.motor_raw(7, 3), real.motor_raw(7, 4)
+    stream = make_stream(ma.MotorImageryDecoder(), events=["T1", "T2"]).fit(first)
+    events, event_id = mne.events_from_annotations(second, {"T1": 1, "T2": 2})
+    epochs = mne.Epochs(stream.filter(second), events, event_id, 0.5, 3.5, baseline=None)
+    expected = ma.replay(stream.estimator_, epochs).probabilities
+    names = {sample: f"T{code}" for sample, _, code in events}
+    decisions = [
+        decision
+        for k, sample in enumerate(second.get_data().T)
+        for decision in stream.push(sample[:, None], markers=[(k, names[k])] if k in names else [])
+    ]
+    assert_same([decision.probabilities for decision in decisions], expected)
+
+
+def test_compare_on_subject_7(real, tmp_path):
+    first, second = (map(str, real.motor_files(7, runs)) for runs in ((3, 7, 11), (4, 8, 12)))
+    report = tmp_path / "out.html"
+    assert (
+        main(
+            ["compare", *first, "--test", *second, "--events", "T1", "T2", "--report", str(report)]
+        )
+        == 0
+    )
+    assert "What changed" in report.read_text(encoding="utf-8")

@@ -1,0 +1,76 @@
+import itertools
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from scipy import stats
+
+from mne_adaptive import evaluation as ev
+from mne_adaptive.evaluation._statistics import balanced_paired_test
+from mne_adaptive.evaluation._study_result import _wilcoxon
+
+
+@given(st.floats(0.51, 0.99), st.integers(2, 6))
+def test_bit_rate_is_wolpaws_formula(p, n):
+    expected = np.log2(n) + p * np.log2(p) + (1 - p) * np.log2((1 - p) / (n - 1))
+    assert ev.bit_rate(p, n_classes=n) == pytest.approx(expected)
+
+
+def test_known_values():
+    assert list(ev.bit_rate([0.2, 0.5, 1])) == [0, 0, 1]
+    bits = ev.posterior_bits([[1, 0], [0.75, 0.25]], priors=[0.75, 0.25])
+    assert bits == pytest.approx([np.log2(4 / 3), 0])
+    assert ev.mcnemar_test([1] * 12, [1] * 11 + [0], [0] * 9 + [1] * 3) == pytest.approx(22 / 1024)
+    assert ev.mcnemar_test([0, 1], [0, 0], [0, 0]) == 1
+    assert ev.confidence_interval(10, 10) == pytest.approx((0.025**0.1, 1))
+    assert ev.chance_bound(20) == 0.7  # P(15 or more) = 0.021, P(14 or more) = 0.058
+
+
+@given(st.integers(0, 10_000), st.sampled_from([(5, 5), (8, 2), (5, 3, 2)]))
+def test_balanced_test_matches_enumeration(seed, counts):
+    y = np.repeat(range(len(counts)), counts)
+    first, second = np.random.default_rng(seed).integers(len(counts), size=(2, 10))
+    gains = ((second == y).astype(int) - (first == y)) / np.array(counts)[y]
+    flipped = np.abs(np.array(list(itertools.product([-1, 1], repeat=10))) @ gains)
+    p_value = balanced_paired_test(y, first, second)
+    assert p_value == pytest.approx(np.mean(flipped >= abs(gains.sum()) - 1e-9))
+    if counts == (5, 5):
+        assert p_value == pytest.approx(ev.mcnemar_test(y, first, second))
+
+
+def test_under_the_null_no_test_rejects_too_often():
+    n_seeds, rejections = 400, []
+    for seed in range(n_seeds):
+        rng = np.random.default_rng(seed)
+        y, rare = np.arange(60) % 2, (np.arange(60) % 6 == 0).astype(int)
+        errors = rng.random((2, 60)) < 0.3
+        low, high = ev.confidence_interval(int(np.sum(~errors[0])), 60)
+        bits = [ev.posterior_bits(rng.dirichlet([1, 1], 60)) for _ in range(2)]
+        rejections.append(
+            [
+                ev.mcnemar_test(y, *(y ^ errors)) < 0.05,
+                balanced_paired_test(rare, *(rare ^ errors)) < 0.05,
+                ev.ks_test(*bits) < 0.05,
+                not low <= 0.7 <= high,
+                np.mean(rng.integers(2, size=60) == y) > ev.chance_bound(60),
+                _wilcoxon(rng.integers(-4, 5, 7) / 45) < 0.05,
+            ]
+        )
+    assert np.sum(rejections, axis=0).max() <= stats.binom.ppf(0.99, n_seeds, 0.05)
+
+
+@pytest.mark.parametrize(
+    "call",
+    [
+        lambda: ev.bit_rate(85),
+        lambda: ev.posterior_bits([[0.2, 0.2]]),
+        lambda: ev.mcnemar_test([1, 0], [1], [1, 0]),
+        lambda: ev.ks_test([], [1]),
+        lambda: ev.confidence_interval(0.8, 45),
+        lambda: ev.chance_bound(45, alpha=5),
+    ],
+)
+def test_bad_input_is_refused(call):
+    with pytest.raises(ValueError, match="must|need|Pass"):
+        call()
