@@ -35,3 +35,15 @@ def summarize_switch(n_seeds):
         "precision at switch": np.median(precision[:, switch : switch + 30].min(axis=1)),
         "precision after": np.median(precision[:, -200:]),
     }
+
+
+def table():
+    figures = summarize_switch(20)
+    yield "Figure", "Value"
+    yield "Bayes rate", BAYES_RATE
+    yield "Accuracy, 400 trials before the switch", figures["stationary"]
+    yield "Accuracy, trials 31 to 60 after it", figures["recovered"]
+    yield "The static twin's, on those trials", figures["static twin"]
+    yield "Median precision, 200 trials before", f"{figures['precision before']:.0f}"
+    yield "Median of the lowest precision, 30 trials after", f"{figures['precision at switch']:.2g}"
+    yield "Median precision, last 200 trials", f"{figures['precision after']:.0f}"

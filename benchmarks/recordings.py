@@ -99,3 +99,7 @@ def resting_raws():
         raw = mne.io.read_raw(path, preload=True, verbose="error")
         raws[path.stem] = raw.drop_channels(["ECG ECG"])
     return raws
+
+
+def labels(epochs):
+    return epochs.events[:, 2]

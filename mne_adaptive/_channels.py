@@ -9,6 +9,7 @@ import numpy as np
 from ._checks import list_names, warn
 from ._labels import EventLabels
 from .core._linalg import Array, Subspace, estimate_rank, live_channels
+from .core._outliers import upper_quartile
 
 
 @dataclass(frozen=True)
@@ -61,7 +62,7 @@ def type_scales(variances: Array, types: Array) -> Array:
 
 def typical_variances(variances: Array, types: Array) -> Array:
     """Variance of each channel in a typical trial; 0 where it is mostly flat."""
-    typical = np.quantile(variances, 0.75, axis=0, method="lower")
+    typical = upper_quartile(variances)
     for kind in set(types):
         of_kind = np.flatnonzero(types == kind)
         typical[of_kind[~live_channels(typical[of_kind])]] = 0

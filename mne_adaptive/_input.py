@@ -285,7 +285,9 @@ def read_features(estimator: Any, X: Any, *, reset: bool = False) -> Array:
                 f"{type(estimator).__name__} takes features (n_trials, n_features), not a "
                 "signal. Put AdaptiveCSP or IntervalMeans before it with make_pipeline."
             )
-        X = validate_data(estimator, X, reset=reset, dtype=float, ensure_all_finite=False)
+        options = {"dtype": float, "ensure_all_finite": False}
+        checked = bool(plain and X.size)
+        X = validate_data(estimator, X, reset=reset, skip_check_array=checked, **options)
     if not np.isfinite(X).all():
         trial, feature = np.argwhere(~np.isfinite(X))[0]
         raise ValueError(

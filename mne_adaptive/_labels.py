@@ -91,7 +91,8 @@ def check_labels(y: Any, n_trials: int) -> Array:
 
 def encode_classes(labels: Array) -> tuple[Array, Array]:
     """Return the sorted classes, and each trial's index among them."""
-    check_classification_targets(labels)
+    if labels.dtype.kind not in "biuU":
+        check_classification_targets(labels)
     classes, indices = np.unique(labels, return_inverse=True)
     if len(classes) < 2:
         raise ValueError(

@@ -69,7 +69,7 @@ class Trials:
                 if self._covariances is None:
                     self._variances = trial_variances(self.data)
                 else:
-                    self._variances = np.einsum("ncc->nc", self._covariances)
+                    self._variances = self._covariances.diagonal(axis1=1, axis2=2).copy()
         return self._variances
 
     def covariances(self, reference: Callable[[], Array] | None = None) -> Array:
@@ -113,10 +113,10 @@ class Trials:
         """Find the channels that are flat now but were not at calibration."""
         usual = self.layout.variances
         assert usual is not None
+        if bad is None and not np.count_nonzero(self.variances() < _FLAT_CHANNEL * usual):
+            return
         live = usual > 0
         ratios = self.variances() / np.where(live, usual, np.inf)
-        if bad is None and ratios.min(where=live, initial=np.inf) > _FLAT_CHANNEL:
-            return
         if bad is not None:
             ratios = np.where(bad, 0, ratios)
         level = np.minimum(ratios.max(axis=1, keepdims=True), 1)
@@ -138,7 +138,10 @@ class Trials:
     def warn_if_other_unit(self, expected: Callable[[], float]) -> None:
         """``expected`` gives the power last tracked, relative to the calibration's."""
         assert self.layout.variances is not None
-        ratios = self.variances().sum(axis=1) / self.layout.variances.sum()
+        usual = self.layout.variances
+        if usual[0] / _OTHER_UNIT < self.variances()[0, 0] < usual[0] * _OTHER_UNIT:
+            return  # the usual case, found cheaply
+        ratios = self.variances().sum(axis=1) / usual.sum()
 
         def far_from(power: float) -> bool:
             return ratios.min() > power * _OTHER_UNIT or 0 < ratios.max() < power / _OTHER_UNIT

@@ -1,6 +1,3 @@
-import sys
-from pathlib import Path
-
 import matplotlib
 import mne
 import pytest
@@ -12,7 +9,6 @@ matplotlib.use("agg")
 mne.set_log_level("error")
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=25, database=None)
 settings.load_profile("seeded")
-sys.path.insert(0, str(Path(__file__).parents[1] / "benchmarks"))
 
 
 @pytest.fixture(autouse=True)

@@ -2,6 +2,7 @@
 
 import mne
 import numpy as np
+from recordings import labels as labels
 
 import mne_adaptive as ma
 
@@ -26,10 +27,6 @@ def assert_same(first, second, tolerance=1e-8):
 
 def with_data(epochs, data):
     return mne.EpochsArray(data, epochs.info, epochs.events, epochs.tmin, epochs.event_id)
-
-
-def labels(epochs):
-    return epochs.events[:, 2]
 
 
 def random_covariance(rng, size):

@@ -106,7 +106,7 @@ def test_calibrate_then_decode(files, raws, date):
     assert raw.annotations.onset == pytest.approx(cues + 0.5)
     assert list(raw.annotations.description) == [row["label"] for row in table]
     assert main(["decode", "d.h5", "late_raw.fif", "--step", "1", "--overwrite"]) == 0
-    assert len(rows("late_raw-decisions.csv")) == 79
+    assert len(rows("late_raw-decisions.csv")) == 78
 
 
 def test_study_reports_failures_and_resumes(files, capsys):

@@ -1,6 +1,7 @@
 import mne
 import numpy as np
 import pytest
+from erp import lecture_errors
 from helpers import assert_same, labels
 from numpy.testing import assert_allclose
 from sklearn.model_selection import cross_val_score
@@ -39,21 +40,10 @@ def test_auto_finds_the_components_and_does_not_leak(erp):
     )
 
 
-def test_error_order_is_the_lectures(erp):
-    edges = [0.12, 0.17, 0.22, 0.27, 0.33, 0.39, 0.46, 0.55]
-    means = ma.IntervalMeans([(a, b - 0.01) for a, b in zip(edges, edges[1:], strict=False)])
-    X, test = means.fit_transform(erp[0]), means.transform(erp[1])
-
-    def error(gamma, columns=slice(None)):
-        model = ma.ShrinkageLDA(gamma, priors="equal").fit(X[:, columns], labels(erp[0]))
-        wrong = model.predict(test[:, columns]) != labels(erp[1])
-        return np.mean([wrong[labels(erp[1]) == label].mean() for label in (1, 2)])
-
-    assert X.shape == (750, 385)
-    best_interval = min(error(0, slice(55 * k, 55 * k + 55)) for k in range(7))
-    best_on_grid = min(error(gamma) for gamma in np.logspace(-3, 0, 13))
-    assert error("auto") < min(best_interval, error(0) - 0.04)
-    assert max(error("auto"), error("cv")) < best_on_grid + 0.025
+def test_error_order_is_the_lectures():
+    _, plain, analytic, cross_validated, best_on_grid = errors = list(lecture_errors(0).values())
+    assert analytic < min(errors[0], plain - 0.04)
+    assert max(analytic, cross_validated) < best_on_grid + 0.025
 
 
 def test_band_power_of_a_sine_on_raw_windows():

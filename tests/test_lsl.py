@@ -37,7 +37,11 @@ def run_scenario(tmp_path):
         script = Path(__file__).with_name("lsl_scenarios.py")
         return subprocess.run(
             [*working[0], sys.executable, script, *arguments],
-            env={**os.environ, "LSLAPICFG": str(tmp_path / "lsl.cfg")},
+            env={
+                **os.environ,
+                "PYTHONPATH": str(script.parents[1] / "benchmarks"),
+                "LSLAPICFG": str(tmp_path / "lsl.cfg"),
+            },
             cwd=tmp_path,
             capture_output=True,
             text=True,

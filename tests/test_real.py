@@ -1,10 +1,11 @@
 """On the real recordings. The benchmarks give the figures; these guard the claims."""
 
+import erp
 import mne
+import motor
 import numpy as np
 import pytest
-from helpers import assert_same, csp_lda, labels, make_stream, with_data
-from sklearn.metrics import roc_auc_score
+from helpers import assert_same, csp_lda, make_stream
 
 import mne_adaptive as ma
 from mne_adaptive.cli import main
@@ -19,33 +20,15 @@ def test_motor_decoder_beats_frozen_csp(real):
 @pytest.mark.filterwarnings("ignore:Channels are flat")
 @pytest.mark.parametrize("name", ["csp-lda", "motor"])
 def test_artefacts_cost_under_3_points(real, name):
-    costs = []
-    for calibration, test in real.motor_pairs():
-        decoder, flat, huge = (
-            ma.make_decoder(name).fit(calibration),
-            test.get_data(),
-            test.get_data(),
-        )
-        flat[len(test) // 2 :, test.ch_names.index("C3")] = 0
-        huge[[5, 6, 20]] *= 1000
-        clean, flat, huge = (
-            ma.replay(decoder, with_data(test, data)).predictions == labels(test)
-            for data in (test.get_data(), flat, huge)
-        )
-        costs.append([clean.mean() - flat.mean(), np.delete(1.0 * clean - huge, [5, 6, 20]).mean()])
-    assert np.mean(costs, axis=0).max() < 0.03
+    clean, flat, others, others_beside_huge = motor.artefact_accuracies(name)
+    assert flat > clean - 0.03
+    assert others_beside_huge > others - 0.03
 
 
 @pytest.mark.filterwarnings("ignore:Calibrating without")
-def test_shrinkage_beats_plain_lda_on_the_speller(real):
-    def auc(shrinkage):
-        decoder = ma.make_pipeline(ma.IntervalMeans(), ma.ShrinkageLDA(shrinkage))
-        pairs = real.speller_pairs()
-        return np.mean(
-            [roc_auc_score(labels(b), decoder.fit(a).decision_function(b)) for a, b in pairs]
-        )
-
-    assert auc("auto") > auc(None)
+def test_shrinkage_beats_plain_lda_on_many_speller_features(real):
+    shrunk, plain = (erp.interval_lda(erp.EVERY_20_MS, gamma) for gamma in ("auto", None))
+    assert erp.mean_auc(shrunk, real.speller_pairs()) > erp.mean_auc(plain, real.speller_pairs())
 
 
 def test_single_samples_equal_replay(real):

@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 from helpers import assert_same, csp_lda, labels, with_data
 from numpy.testing import assert_array_equal
+from simulated import hard_days
 from sklearn import pipeline
 from sklearn.linear_model import LogisticRegression, SGDClassifier
 from sklearn.model_selection import GridSearchCV, KFold, cross_val_predict
@@ -55,15 +56,8 @@ def test_a_late_label_meets_the_features_its_trial_had(days):
 
 
 def test_label_free_replay_nears_a_recalibrated_decoder():
-    scores = []
-    for seed in range(6):
-        first, second = ma.simulation.simulate_days(n_trials=160, seed=seed, subject=seed)
-        decoder = csp_lda().fit(first[:80])
-        if (static := decoder.score(second[80:])) < 0.65:
-            recalibrated = csp_lda().fit(second[:80]).score(second[80:])
-            scores.append((static, ma.replay(decoder, second[80:]).accuracy, recalibrated))
-    _, adaptive, recalibrated = np.mean(scores, axis=0)
-    assert len(scores) >= 3
+    n_days, _, adaptive, recalibrated = hard_days("csp-lda")
+    assert n_days >= 5
     assert adaptive > recalibrated - 0.05
 
 

@@ -96,7 +96,10 @@ PLAIN = "subject,calibration,test\nJosé,a.edf;b.edf,c.edf\n007,run 1.edf,e.edf\
         PLAIN.encode("utf-8-sig"),
         PLAIN.replace(",", "\t").replace("\n", "\r\n").encode("utf-16"),
         PLAIN.replace("\n", "\r").encode("utf-16-be"),
-        'sep=;\nMy study;;\n\n Test Files;SUBJECT;Calibration;Age\nc.edf;Jose\u0301;"a.edf;b.edf";3\n;;;\ne.edf;007;run 1.edf\n'.encode(),
+        (
+            "sep=;\nMy study;;\n\n Test Files;SUBJECT;Calibration;Age\n"
+            'c.edf;Jose\u0301;"a.edf;b.edf";3\n;;;\ne.edf;007;run 1.edf\n'
+        ).encode(),
         "subject|calibration|test\nJosé|a.edf|\nJosé|b.edf|c.edf\n007|run*.edf|e.edf".encode(),
         PLAIN.replace("a.edf;b.edf", "a.edf b.edf").encode(),
     ],

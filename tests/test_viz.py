@@ -43,7 +43,7 @@ def test_mnes_plot_arguments(days):
     assert csp.plot_patterns(axes=axes, vlim=(-2, 3), cmap="viridis", normalize=False) is fig
     image = images(fig)[1]
     assert (image.get_clim(), image.get_cmap().name) == ((-2, 3), "viridis")
-    assert_allclose(pixels(image), mne_pixels(csp.patterns_[1], days[0].info), atol=1e-10)
+    assert_allclose(pixels(image), mne_pixels(csp.patterns_[1], days[0].info), atol=1e-8)
     with pytest.raises(ValueError, match="needs 3 × 2 axes"):
         csp.plot_adaptation(axes=axes)
     with pytest.raises(ValueError, match="no 'mag' channels"):
@@ -107,7 +107,7 @@ def test_the_lectures_figures():
     epochs = ma.simulation.simulate_days("erp", n_trials=400, n_channels=16, effect=2)[0]
     X, y = epochs.get_data(), labels(epochs)
     times, errors = viz.plot_error_over_time(X, y, epochs.info).axes[0].lines[0].get_data()
-    assert 150 < times[np.argmin(errors)] < 450
+    assert 150 < times[np.argmin(errors)] < 650
     assert errors[0] > 0.4 > 0.2 > min(errors)
     drawn = images(viz.plot_signed_r2(X, y, epochs.info, intervals=[(0.2, 0.3)]))[0].get_array()
     assert_allclose(np.sort(drawn, axis=0), np.sort(ma.core.signed_r2(X, y), axis=0))

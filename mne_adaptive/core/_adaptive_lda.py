@@ -220,7 +220,7 @@ class LDATracker:
 
     def _weights(self, state: LDAState, offsets: Array) -> Array:
         if state.precision is not None:
-            gamma, pooled_weights = state.precision.shrinkage, state.precision.solve(offsets)
+            gamma, others = state.precision.shrinkage, state.precision.solve(offsets[1:])
         else:
             assert state.window is not None
             scatter = Scatter(state.window - state.window.mean(axis=0))
@@ -228,8 +228,10 @@ class LDATracker:
                 scatter.intensity() if self.shrinkage is None else self.shrinkage
             )
             target = max(scatter.mean_variance, LEAST_VARIANCE)
-            pooled_weights = scatter.solve(offsets, gamma, target)
+            others = scatter.solve(offsets[1:], gamma, target)
         priors = self.model.priors
+        # Weighted by the priors the offsets sum to zero, which saves one solve.
+        pooled_weights = np.concatenate([[-priors[1:] @ others / priors[0]], others])
         separation = priors @ (self.model.weights * self.model.offsets).sum(axis=1)
         least_within = 0.5 / (1 + separation)
         return within_class_weights(pooled_weights, offsets, (1 - gamma) * priors, least_within)

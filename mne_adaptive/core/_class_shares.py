@@ -9,6 +9,7 @@ from ._linalg import Array
 
 # The hypotheses: which part of the observed shift is drift?
 _DRIFT_PARTS = np.linspace(0, 1, 6)
+_SHARE_PARTS = 1 - _DRIFT_PARTS[:, None]
 _LOG_PRIOR = np.log([2.0, 1, 1, 1, 1, 4])
 _LEAST_SHARE = 0.01
 
@@ -43,14 +44,13 @@ class ClassAxes:
         still counts, and ``shift`` is their running mean. ``log_odds`` is other
         evidence that all of it is drift.
         """
-        parts = _DRIFT_PARTS[:, None]
-        shares = self.shares + (1 - parts) * (shift @ self.share_change)
-        shares = np.maximum(shares, _LEAST_SHARE)
-        shares /= shares.sum(axis=1, keepdims=True)
-        centres = self.means + (parts * shift)[:, None]
-        bias = np.log(shares) - (centres * centres).sum(axis=2) / 2
+        # Logs of the shares and Gaussians, less what all hypotheses have in common.
+        shares = np.maximum(self.shares + _SHARE_PARTS * (shift @ self.share_change), _LEAST_SHARE)
+        centres = self.means + _DRIFT_PARTS[:, None, None] * shift
+        bias = np.log(shares / shares.sum(1, keepdims=True)) - (centres * centres).sum(2) / 2
         joint = centres @ recent.T + bias[:, :, None]
-        evidence = np.logaddexp.reduce(joint, axis=1) @ weights + _LOG_PRIOR
-        evidence += log_odds * _DRIFT_PARTS
+        peak = joint.max(axis=1)
+        likelihood = peak + np.log(np.exp(joint - peak[:, None]).sum(axis=1))
+        evidence = likelihood @ weights + _LOG_PRIOR + log_odds * _DRIFT_PARTS
         posterior = np.exp(evidence - evidence.max())
         return float(posterior @ _DRIFT_PARTS / posterior.sum())

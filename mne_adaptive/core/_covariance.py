@@ -1,24 +1,33 @@
 """Trial covariances, and what to put where channels or directions are missing."""
 
+from collections.abc import Iterable
+from functools import lru_cache
+
 import numpy as np
 from scipy.linalg import lapack
 
 from ._linalg import RANK_TOLERANCE, TINY, Array
 
 
-def _offset_swamps(means: Array, variances: Array) -> bool:
-    """Tell whether E[x²] - E[x]² lost too many digits."""
-    return bool((means * means > 1e4 * variances).any())
+@lru_cache(maxsize=8)
+def _averager(n_times: int) -> Array:
+    return np.full(n_times, 1 / n_times)
+
+
+def _swamped(means: Array, variances: Array) -> Iterable[int]:
+    """The trials in which an offset cost E[x²] - E[x]² too many digits."""
+    lost = means * means > 1e4 * variances
+    return np.flatnonzero(lost.any(axis=1)) if np.count_nonzero(lost) else ()
 
 
 def trial_variances(trials: Array) -> Array:
     """Variance over time of each trial and channel, without copying the trials."""
     n_times = trials.shape[-1]
-    means = trials @ np.full(n_times, 1 / n_times)
+    means = trials @ _averager(n_times)
     power = (trials[..., None, :] @ trials[..., None])[..., 0, 0]
     variances = power / n_times - means * means
-    if _offset_swamps(means, variances):
-        return np.array([np.var(trial - trial[:, :1], axis=-1) for trial in trials])
+    for index in _swamped(means, variances):
+        variances[index] = np.var(trials[index] - trials[index, :, :1], axis=1)
     return variances
 
 
@@ -37,16 +46,18 @@ def trial_covariances(trials: Array) -> Array:
     """
     n_trials, n_channels, n_times = trials.shape
     covs = np.empty((n_trials, n_channels, n_channels))
-    averager = np.full(n_times, 1 / n_times)
-    # One trial at a time stays in the cache and needs no copy of the data.
-    for trial, cov in zip(trials, covs, strict=True):
-        mean = trial @ averager
-        np.matmul(trial, trial.T, out=cov)
-        cov /= n_times
-        cov -= mean[:, None] * mean
-        if _offset_swamps(mean, cov.diagonal()):
-            centred = trial - mean[:, None]
-            cov[:] = centred @ centred.T / n_times
+    means = np.empty((n_trials, n_channels, 1))
+    # A few trials at a time stay in the cache, and need no centred copy.
+    step = max(100_000 // (n_channels * n_times), 1)
+    for start in range(0, n_trials, step):
+        batch, cov, mean = (part[start : start + step] for part in (trials, covs, means))
+        np.matmul(batch, batch.swapaxes(1, 2), out=cov)
+        np.matmul(batch, _averager(n_times), out=mean[..., 0])
+        cov *= 1 / n_times
+        cov -= mean * mean.swapaxes(1, 2)
+    for index in _swamped(means[..., 0], covs.diagonal(axis1=1, axis2=2)):
+        centred = trials[index] - means[index]
+        covs[index] = centred @ centred.T / n_times
     return covs
 
 

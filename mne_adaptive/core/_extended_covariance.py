@@ -114,4 +114,6 @@ class RunningPrecision:
 
     def solve(self, rows: Array) -> Array:
         """Multiply rows by the inverse of the shrunk covariance."""
-        return rows @ self.inverse[1:, 1:] / (1 - self.shrinkage)
+        # Row by row: for so few, a matrix product spends its time on copying.
+        block = self.inverse[1:, 1:]
+        return np.array([block @ row for row in rows]) / (1 - self.shrinkage)

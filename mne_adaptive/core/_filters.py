@@ -7,7 +7,7 @@ from ._linalg import Array, inv_sqrtm, map_eigenvalues, sqrtm
 
 def normalize_whitened(whitened: Array, new_cov: Array, floor: float = 0.0) -> Array:
     """Normalize filters that are already multiplied by the old covariance's root."""
-    return whitened @ inv_sqrtm(new_cov, floor)
+    return inv_sqrtm(new_cov, floor, rows=whitened)
 
 
 def normalize_filters(filters: Array, *, old_cov: Array, new_cov: Array) -> Array:
@@ -48,7 +48,7 @@ def fixed_pattern_filters(
         The filters of least variance that pass the old patterns as before.
     """
     coloured = filters @ old_cov
-    unscaled = coloured @ map_eigenvalues(new_cov, np.reciprocal, floor)
+    unscaled = map_eigenvalues(new_cov, np.reciprocal, floor, rows=coloured)
     return _solve_gram(unscaled @ coloured.T, coloured @ filters.T).T @ unscaled
 
 

@@ -10,9 +10,9 @@ from ._shrinkage import Scatter
 
 def class_means(features: Array, classes: Array) -> tuple[Array, Array]:
     """Mean and share of each class; ``classes`` counts from 0."""
-    members = np.eye(classes.max() + 1)[classes].T
-    counts = members.sum(axis=1)
-    return members @ features / counts[:, None], counts / len(classes)
+    counts = np.bincount(classes)
+    sums = np.array([(classes == index) @ features for index in range(len(counts))])
+    return sums / counts[:, None], counts / len(classes)
 
 
 def class_contrast(rows: Array) -> Array:
@@ -43,7 +43,8 @@ def fit_discriminant(
     """Fit shrinkage LDA; return it with its intensity, analytic if None."""
     means, shares = class_means(features, classes)
     center = shares @ means
-    scatter = Scatter(features - means[classes])
+    residuals = means[classes]
+    scatter = Scatter(np.subtract(features, residuals, out=residuals))
     gamma = scatter.intensity() if shrinkage is None else shrinkage
     weights = scatter.solve(means - center, gamma)
     return Discriminant(center, means - center, weights, shares), gamma

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 import numpy.typing as npt
+from scipy.linalg import lapack
 
 Array = npt.NDArray[Any]
 
@@ -19,20 +20,26 @@ def symmetrize(matrix: Array) -> Array:
     return (matrix + matrix.swapaxes(-1, -2)) / 2
 
 
-def map_eigenvalues(matrix: Array, function: Callable[[Array], Array], floor: float = 0.0) -> Array:
-    """Apply a function to the eigenvalues of one or many covariance matrices."""
+def map_eigenvalues(
+    matrix: Array, function: Callable[[Array], Array], floor: float = 0.0, rows: Array | None = None
+) -> Array:
+    """Apply a function to the eigenvalues of one or many covariance matrices.
+
+    Given ``rows``, return their product with the result, which is cheaper.
+    """
     values, vectors = np.linalg.eigh(matrix)
     lowest = np.maximum(values[..., -1:] * 1e-15, max(floor, TINY))
     mapped = function(np.maximum(values, lowest))
-    return (vectors * mapped[..., None, :]) @ vectors.swapaxes(-1, -2)
+    left = vectors if rows is None else rows @ vectors
+    return (left * mapped[..., None, :]) @ vectors.swapaxes(-1, -2)
 
 
 def sqrtm(matrix: Array) -> Array:
     return map_eigenvalues(matrix, np.sqrt)
 
 
-def inv_sqrtm(matrix: Array, floor: float = 0.0) -> Array:
-    return map_eigenvalues(matrix, lambda values: 1 / np.sqrt(values), floor)
+def inv_sqrtm(matrix: Array, floor: float = 0.0, rows: Array | None = None) -> Array:
+    return map_eigenvalues(matrix, lambda values: 1 / np.sqrt(values), floor, rows)
 
 
 def logm(matrix: Array) -> Array:
@@ -44,6 +51,15 @@ def expm(matrix: Array) -> Array:
     return (vectors * np.exp(values)) @ vectors.T
 
 
+def least_variance(cov: Array) -> float:
+    """A lower bound on the smallest eigenvalue, within a factor of the size.
+
+    It is 0 for a singular matrix, and ten times cheaper than the eigenvalues.
+    """
+    factor, failed = lapack.dpotrf(cov, lower=True)
+    return 0.0 if failed else float(1 / np.sum(lapack.dtrtri(factor, lower=True)[0] ** 2))
+
+
 def live_channels(variances: Array) -> Array:
     """Mark the channels that carry more than rounding noise."""
     return variances > 1e-20 * variances.max()
@@ -53,7 +69,10 @@ def estimate_rank(cov: Array) -> int:
     """Count the directions that carry signal, whatever the channels' gains."""
     live = live_channels(np.diag(cov))
     spread = np.sqrt(np.diag(cov)[live])
-    values = np.linalg.eigvalsh(cov[np.ix_(live, live)] / np.outer(spread, spread))
+    correlation = cov[live][:, live] / np.outer(spread, spread)
+    if least_variance(correlation) > RANK_TOLERANCE * len(spread):
+        return len(spread)
+    values = np.linalg.eigvalsh(correlation)
     return int(np.sum(values > RANK_TOLERANCE * values[-1]))
 
 

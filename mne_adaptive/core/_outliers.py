@@ -11,17 +11,21 @@ from ._linalg import TINY, Array
 OUTLIER_POWER = 30.0
 
 
+def upper_quartile(values: Array) -> Array:
+    return np.sort(values, axis=0)[3 * (len(values) - 1) // 4]
+
+
 def typical_trials(variances: Array) -> Array:
     """Mark the trials of a block whose power is like that of the rest.
 
     The yardstick is the upper quartile, so a loud class is not an artefact.
     """
-    usual = np.quantile(variances, 0.75, axis=0, method="lower")
+    usual = upper_quartile(variances)
     live = usual > 0
     if not live.any():
         return np.ones(len(variances), bool)
     size = np.mean(variances[:, live] / usual[live], axis=1)
-    return (size < OUTLIER_POWER) & (size > np.median(size) / OUTLIER_POWER**2)
+    return (size < OUTLIER_POWER) & (size > upper_quartile(size) / OUTLIER_POWER**2)
 
 
 def similar_power(cov: Array, reference: Array) -> bool:

@@ -18,7 +18,7 @@ class Scatter:
         self.n_samples, self.n_features = centred.shape
         self.dual = self.n_features > self.n_samples
         product = centred @ centred.T if self.dual else centred.T @ centred
-        self.matrix = product / max(self.n_samples - 1, 1)
+        self.matrix = np.divide(product, max(self.n_samples - 1, 1), out=product)
         self.mean_variance = float(np.trace(self.matrix)) / self.n_features
 
     def intensity(self) -> float:
@@ -26,7 +26,7 @@ class Scatter:
         if nu == 0 or n < 2:
             return 1.0
         # In units of the mean variance, so that tesla⁴ cannot underflow.
-        squared_norm = np.sum((self.matrix / nu) ** 2)
+        squared_norm = (linalg.blas.dnrm2(self.matrix.ravel()) / nu) ** 2
         lengths = np.einsum("ij,ij->i", self.centred, self.centred) / nu
         noise = (lengths @ lengths - (n - 1) ** 2 / n * squared_norm) / (n - 1)
         distance = squared_norm - self.n_features
@@ -41,7 +41,7 @@ class Scatter:
             return self.solve_path(rows, np.array([0.0]))[0]
         shrunk = (1 - shrinkage) * self.matrix
         shrunk.flat[:: len(shrunk) + 1] += ridge
-        factor = linalg.cho_factor(shrunk, overwrite_a=True, check_finite=False)
+        factor = linalg.cho_factor(shrunk.T, lower=True, overwrite_a=True, check_finite=False)
         if not self.dual:
             return linalg.cho_solve(factor, rows.T, check_finite=False).T
         inner = linalg.cho_solve(factor, self.centred @ rows.T, check_finite=False)

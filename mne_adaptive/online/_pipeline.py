@@ -22,6 +22,7 @@ from ._foreign import ContractStep, Entry, FrozenStep, deep_snapshot, keeps_cont
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
+_LEAVES = (SignalEstimator, Classifier)
 Outputs = Callable[[], Iterable[Any]]
 
 
@@ -203,7 +204,9 @@ class AdaptivePipeline(Adaptive, pipeline.Pipeline):
 
     def _drivers(self, fitting: bool = False) -> list[Any]:
         """All steps, nested ones too, behind the private protocol."""
-        drivers = [driver for _, step in self.steps for driver in _as_drivers(step, fitting)]
+        drivers = []
+        for _, step in self.steps:
+            drivers += [step] if isinstance(step, _LEAVES) else _as_drivers(step, fitting)
         return drivers if self._entry is None else [self._entry, *drivers]
 
     def _check_steps(self) -> None:

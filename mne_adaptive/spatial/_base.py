@@ -12,14 +12,14 @@ from .._checks import check_choice, check_rate
 from .._input import apply_to_instance
 from .._maps import MneLinearModel, ScalpMaps, most_changed
 from .._trials import Block, Trials
-from ..core._covariance import fill_null_directions, shrink_to_diagonal
+from ..core._covariance import fill_null_directions, shrink_to_diagonal, trial_variances
 from ..core._filters import (
     fixed_pattern_filters,
     normalize_whitened,
     peak_signs,
     spatial_patterns,
 )
-from ..core._linalg import Array, Subspace, sqrtm
+from ..core._linalg import Array, Subspace, least_variance, sqrtm
 from ..core._reference import Reference, arithmetic_mean, geometric_mean
 
 ADAPTATIONS = ("normalize", "fixed_pattern", None)
@@ -119,9 +119,7 @@ class SpatialEstimator(ScalpMaps, SignalEstimator, MneLinearModel):
     def _powers(self, trials: Trials) -> Array:
         """Variance of each component in each trial."""
         filters = self._state.filters
-        sources = filters @ trials.data
-        sources -= sources.sum(axis=2, keepdims=True) / sources.shape[2]
-        powers = np.einsum("nct,nct->nc", sources, sources) / sources.shape[2]
+        powers = trial_variances(filters @ trials.data)
         if trials.missing is not None:
             gaps = np.flatnonzero(trials.missing.any(axis=1))
             covs = trials[gaps].covariances(self._reference)
@@ -175,7 +173,7 @@ class SpatialEstimator(ScalpMaps, SignalEstimator, MneLinearModel):
             inside,
             whitened=inside @ sqrtm(cov),
             outside=filters - self._space.expand_filters(inside),
-            floor=1e-3 * float(np.linalg.eigvalsh(cov)[0] / np.trace(cov)),
+            floor=1e-2 * least_variance(cov) / float(np.trace(cov)),
         )
         self._state = SpatialState(self._state.reference, filters)
 

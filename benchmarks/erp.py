@@ -1,0 +1,106 @@
+"""Evoked responses: the speller and oddball pairs, and the lecture's simulation."""
+
+import numpy as np
+from pyriemann.estimation import XdawnCovariances
+from pyriemann.tangentspace import TangentSpace
+from recordings import labels, oddball_pairs, speller_pairs
+from sklearn.discriminant_analysis import LinearDiscriminantAnalysis
+from sklearn.linear_model import LogisticRegression
+from sklearn.metrics import balanced_accuracy_score, roc_auc_score
+from sklearn.pipeline import make_pipeline
+
+import mne_adaptive as ma
+
+EVERY_20_MS = [(0.02 * k, 0.02 * k + 0.019) for k in range(40)]
+
+
+def _samples(epochs, step=8):
+    return epochs.get_data()[..., ::step].swapaxes(1, 2).reshape(len(epochs), -1) * 1e6
+
+
+def _sklearn(first, second):
+    model = LinearDiscriminantAnalysis("lsqr", "auto").fit(_samples(first), labels(first))
+    return model.decision_function(_samples(second))
+
+
+def _xdawn(first, second):
+    model = make_pipeline(XdawnCovariances(2), TangentSpace(), LogisticRegression())
+    return model.fit(first.get_data(), labels(first)).decision_function(second.get_data())
+
+
+def _toeplitz(features):
+    def scores(first, second):
+        from toeplitzlda.classification import ToeplitzLDA
+
+        model = ToeplitzLDA(n_channels=len(first.ch_names))
+        model.fit(features(first), labels(first) - 1)
+        # Its decision_function fails with current scikit-learn; this ranks alike.
+        return features(second) @ np.ravel(model.coef_)
+
+    return scores
+
+
+def interval_lda(intervals, shrinkage):
+    model = ma.make_pipeline(ma.IntervalMeans(intervals), ma.ShrinkageLDA(shrinkage))
+    return lambda first, second: model.fit(first).decision_function(second)
+
+
+def mean_auc(scores, pairs):
+    return np.mean(
+        [roc_auc_score(labels(second), scores(first, second)) for first, second in pairs]
+    )
+
+
+def against_peers():
+    def means(epochs):
+        return ma.IntervalMeans(EVERY_20_MS).fit_transform(epochs) * 1e6
+
+    methods = {
+        "scikit-learn shrinkage LDA, samples at 32 Hz": _sklearn,
+        "pyRiemann Xdawn covariances, tangent space": _xdawn,
+        "toeplitzlda, samples at 32 Hz": _toeplitz(_samples),
+        "toeplitzlda, means over 20 ms": _toeplitz(means),
+        "Means over 20 ms + plain LDA": interval_lda(EVERY_20_MS, None),
+        "Means over 20 ms + ShrinkageLDA": interval_lda(EVERY_20_MS, "auto"),
+        "Ten automatic intervals + plain LDA": interval_lda("auto", None),
+        "Ten automatic intervals + ShrinkageLDA": interval_lda("auto", "auto"),
+        "Ten automatic intervals + ShrinkageLDA('cv')": interval_lda("auto", "cv"),
+        "ERPDecoder, frozen": lambda a, b: ma.ERPDecoder().fit(a).decision_function(b),
+        "ERPDecoder": lambda a, b: ma.replay(ma.ERPDecoder().fit(a), b).probabilities[:, 1],
+    }
+    yield "Decoder", "Looks ahead", "Test labels", "Speller AUC", "Oddball AUC"
+    for name, scores in methods.items():
+        try:
+            aucs = [mean_auc(scores, pairs) for pairs in (speller_pairs(), oddball_pairs())]
+        except ImportError:
+            aucs = ["not installed"] * 2
+        yield name, "no", "no", *aucs
+
+
+def lecture_errors(seed):
+    """Balanced errors on new trials, after training on 750 trials of 55 channels × 7 intervals."""
+    days = ma.simulation.simulate_days("erp", n_trials=750, n_channels=55, gains=0, seed=seed)
+    edges = [0.12, 0.17, 0.22, 0.27, 0.33, 0.39, 0.46, 0.55]
+    means = ma.IntervalMeans([(a, b - 0.01) for a, b in zip(edges, edges[1:], strict=False)])
+    train, test = means.fit_transform(days[0]), means.transform(days[1])
+
+    def error(gamma, columns=slice(None)):
+        model = ma.ShrinkageLDA(gamma, priors="equal").fit(train[:, columns], labels(days[0]))
+        return 1 - balanced_accuracy_score(labels(days[1]), model.predict(test[:, columns]))
+
+    return {
+        "Best single interval, plain LDA": min(
+            error(0, slice(k, k + 55)) for k in range(0, 385, 55)
+        ),
+        "Plain LDA": error(0),
+        "Analytic γ": error("auto"),
+        "Cross-validated γ": error("cv"),
+        "Best γ of 13, by the test error": min(error(g) for g in np.logspace(-3, 0, 13)),
+    }
+
+
+def lecture_size():
+    runs = [lecture_errors(seed) for seed in range(5)]
+    yield "Classifier", "Balanced error"
+    for name in runs[0]:
+        yield name, np.mean([run[name] for run in runs])

@@ -1,0 +1,88 @@
+"""Latency and memory of live decoding, at 64 channels and 1 kHz."""
+
+import gc
+import subprocess
+import sys
+import tempfile
+import time
+from pathlib import Path
+
+import mne
+import numpy as np
+
+import mne_adaptive as ma
+from mne_adaptive.simulation import simulate_motor_imagery
+
+CHUNK = 50  # samples between two decisions
+ADAPT_AN_HOUR = """
+import sys, mne, mne_adaptive as ma
+def megabytes(field):
+    return int(open("/proc/self/status").read().split(field)[1].split()[0]) / 1024
+before = megabytes("VmRSS:")
+ma.read_decoder(sys.argv[1]).adapt(mne.io.read_raw(sys.argv[2], verbose="error"), verbose="error")
+print(megabytes("VmHWM:") - before)
+"""
+
+
+def resident_megabytes():
+    gc.collect()
+    return int(Path("/proc/self/status").read_text().split("VmRSS:")[1].split()[0]) / 1024
+
+
+def _record(n_trials, seed, **drift):
+    return simulate_motor_imagery(n_trials, n_channels=64, sfreq=1000.0, seed=seed, **drift)
+
+
+def _latencies(stream, data):
+    seconds = []
+    for start in range(0, data.shape[1], CHUNK):
+        begin = time.perf_counter()
+        if stream.push(data[:, start : start + CHUNK]):
+            seconds.append(time.perf_counter() - begin)
+    return np.array(seconds)
+
+
+def _eight_hours(stream, data):
+    """Loop a drifting recording; return the memory after the first and the last hour."""
+    memory, n_loops = [], round(3600_000 / data.shape[1])
+    for _ in range(8):
+        for _ in range(n_loops):
+            decisions = stream.push(data)
+            assert np.isfinite([decision.probabilities for decision in decisions]).all()
+        memory.append(resident_megabytes())
+    assert np.isfinite(stream.estimator_.filters_).all()
+    return memory[0], memory[-1]
+
+
+def _adapt_an_hour(decoder, raw):
+    with tempfile.TemporaryDirectory() as folder:
+        paths = [Path(folder) / name for name in ("d.h5", "hour_raw.fif", "part_raw.fif")]
+        decoder.save(paths[0])
+        raw.save(paths[2])
+        n_parts = int(np.ceil(3600 / raw.times[-1]))
+        mne.concatenate_raws([mne.io.read_raw(paths[2]) for _ in range(n_parts)]).save(paths[1])
+        return float(subprocess.check_output([sys.executable, "-c", ADAPT_AN_HOUR, *paths[:2]]))
+
+
+def table():
+    first, second = _record(40, 0), _record(24, 1, gains=0.3, slow_drift=0.3)
+    yield "Figure", "AdaptiveCSP + AdaptiveLDA", "MotorImageryDecoder"
+    columns, streams = [], []
+    for name in ("csp-lda", "motor"):
+        window = {"l_freq": 7, "h_freq": 30, "tmin": 0.5, "tmax": 3.5}
+        stream = ma.StreamDecoder(ma.make_decoder(name), step=CHUNK / 1000, **window).fit(first)
+        seconds = _latencies(stream, second.get_data())
+        columns.append(
+            [
+                f"{CHUNK / 1000 / seconds.mean():.0f}",
+                *(f"{1000 * value:.2f}" for value in np.percentile(seconds, [50, 99])),
+                f"{_adapt_an_hour(stream.reset().estimator_, stream.filter(second)):.0f}",
+            ]
+        )
+        streams.append(stream)
+    names = ["Times faster than real time", "Median latency (ms)", "99th percentile (ms)"]
+    yield from zip(
+        [*names, "adapt on an hour's file: peak above the import (MB)"], *columns, strict=True
+    )
+    start, end = _eight_hours(streams[1].set_params(step=1.0).reset(), second.get_data())
+    yield "Memory growth from hour 1 to hour 8 (MB)", "", f"{end - start:.1f}"
