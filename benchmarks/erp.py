@@ -23,9 +23,14 @@ def _sklearn(first, second):
     return model.decision_function(_samples(second))
 
 
-def _xdawn(first, second):
-    model = make_pipeline(XdawnCovariances(2), TangentSpace(), LogisticRegression())
-    return model.fit(first.get_data(), labels(first)).decision_function(second.get_data())
+def _xdawn(step, estimator):
+    def scores(first, second):
+        train, test = (epochs.get_data()[..., ::step] * 1e6 for epochs in (first, second))
+        covariances = XdawnCovariances(2, estimator=estimator)
+        model = make_pipeline(covariances, TangentSpace(), LogisticRegression())
+        return model.fit(train, labels(first)).decision_function(test)
+
+    return scores
 
 
 def _toeplitz(features):
@@ -35,7 +40,7 @@ def _toeplitz(features):
         model = ToeplitzLDA(n_channels=len(first.ch_names))
         model.fit(features(first), labels(first) - 1)
         # Its decision_function fails with current scikit-learn; this ranks alike.
-        return features(second) @ np.ravel(model.coef_)
+        return features(second) @ (model.coef_[1] - model.coef_[0])
 
     return scores
 
@@ -57,7 +62,9 @@ def against_peers():
 
     methods = {
         "scikit-learn shrinkage LDA, samples at 32 Hz": _sklearn,
-        "pyRiemann Xdawn covariances, tangent space": _xdawn,
+        "pyRiemann Xdawn + tangent space": _xdawn(1, "scm"),
+        "pyRiemann Xdawn + tangent space, OAS": _xdawn(1, "oas"),
+        "pyRiemann Xdawn + tangent space, OAS, 64 Hz": _xdawn(4, "oas"),
         "toeplitzlda, samples at 32 Hz": _toeplitz(_samples),
         "toeplitzlda, means over 20 ms": _toeplitz(means),
         "Means over 20 ms + plain LDA": interval_lda(EVERY_20_MS, None),

@@ -1,7 +1,7 @@
 """Two unit Gaussians at ±(1, 1), whose labels swap at trial 500 of 1000."""
 
 import numpy as np
-from scipy.stats import norm
+from scipy.stats import gmean, norm
 
 import mne_adaptive as ma
 
@@ -31,9 +31,9 @@ def summarize_switch(n_seeds):
         "stationary": correct[:, switch - 400 : switch].mean(),
         "recovered": correct[:, by_then].mean(),
         "static twin": static[:, by_then].mean(),
-        "precision before": np.median(precision[:, switch - 200 : switch]),
-        "precision at switch": np.median(precision[:, switch : switch + 30].min(axis=1)),
-        "precision after": np.median(precision[:, -200:]),
+        "precision before": gmean(precision[:, switch - 200 : switch], axis=None),
+        "precision at switch": gmean(precision[:, switch : switch + 10], axis=None),
+        "precision after": gmean(precision[:, -200:], axis=None),
     }
 
 
@@ -44,6 +44,6 @@ def table():
     yield "Accuracy, 400 trials before the switch", figures["stationary"]
     yield "Accuracy, trials 31 to 60 after it", figures["recovered"]
     yield "The static twin's, on those trials", figures["static twin"]
-    yield "Median precision, 200 trials before", f"{figures['precision before']:.0f}"
-    yield "Median of the lowest precision, 30 trials after", f"{figures['precision at switch']:.2g}"
-    yield "Median precision, last 200 trials", f"{figures['precision after']:.0f}"
+    yield "Precision, 200 trials before", f"{figures['precision before']:.0f}"
+    yield "Precision, 10 trials after", f"{figures['precision at switch']:.1f}"
+    yield "Precision, last 200 trials", f"{figures['precision after']:.0f}"

@@ -5,7 +5,7 @@ import numpy as np
 from mne.decoding import CSP
 from pyriemann.estimation import Covariances
 from pyriemann.tangentspace import TangentSpace
-from recordings import labels, motor_pairs
+from recordings import labels, motor_pair, motor_pairs
 from sklearn.discriminant_analysis import LinearDiscriminantAnalysis
 from sklearn.linear_model import LogisticRegression
 from sklearn.pipeline import make_pipeline
@@ -144,3 +144,14 @@ def paper_comparison(figure_path):
             options = {"names": ("Fixed", method), "title": f"{name}, bits a decision", "axes": ax}
             ma.viz.plot_paired_scores(bits["Fixed"], bits[method], show=False, **options)
     fig.savefig(figure_path, dpi=90)
+
+
+def example(figure_path):
+    """The README's figure."""
+    first, second = motor_pair(7)
+    decoder = ma.MotorImageryDecoder().fit(first)
+    result = ma.replay(decoder, second)
+    fig = result.estimator.plot_adaptation(components=range(4), title=None, show=False)
+    fig.savefig(figure_path, dpi=80)
+    yield "Subject", "Frozen", "Label-free"
+    yield 7, decoder.score(second), result.accuracy

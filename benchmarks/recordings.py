@@ -50,7 +50,7 @@ def motor_pair(subject):
     def epochs(run):
         raw, event_id = motor_raw(subject, run), {"T1": 1, "T2": 2}
         events = mne.events_from_annotations(raw, event_id, verbose="error")[0]
-        return _cut(raw, events, event_id, (7, 30), (0.5, 3.5))
+        return _cut(raw, events, {"left": 1, "right": 2}, (7, 30), (0.5, 3.5))
 
     return tuple(_join([epochs(run) for run in runs]) for runs in (CALIBRATION_RUNS, TEST_RUNS))
 

@@ -45,6 +45,7 @@ def machine():
 
 REAL = {
     "motor": motor.against_peers,
+    "example": lambda: motor.example(RESULTS / "example.png"),
     "motor-artefacts": motor.artefacts,
     "spatial-filters": lambda: motor.paper_comparison(RESULTS / "spatial-filters.png"),
     "erp": erp.against_peers,

@@ -19,7 +19,8 @@ import sys, mne, mne_adaptive as ma
 def megabytes(field):
     return int(open("/proc/self/status").read().split(field)[1].split()[0]) / 1024
 before = megabytes("VmRSS:")
-ma.read_decoder(sys.argv[1]).adapt(mne.io.read_raw(sys.argv[2], verbose="error"), verbose="error")
+mne.set_log_level("error")
+ma.read_decoder(sys.argv[1]).adapt(mne.io.read_raw(sys.argv[2]))
 print(megabytes("VmHWM:") - before)
 """
 

@@ -1,6 +1,7 @@
 """The command ``mne-adaptive``."""
 
 import argparse
+import io
 import os
 import sys
 import warnings
@@ -132,7 +133,7 @@ def _build_parser() -> argparse.ArgumentParser:
     stream.add_argument(
         "--markers",
         metavar="NAME",
-        help="the marker stream (default: a stim channel, else the only stream of type Markers)",
+        help="the marker stream (default: a stim channel, else the only marker stream)",
     )
     stream.add_argument("--outlet", metavar="NAME", help="default: NAME-probabilities")
     stream.add_argument(
@@ -164,6 +165,8 @@ def main(argv: Sequence[str] | None = None) -> int:
     """Run the command line, and return its exit status."""
     arguments = _build_parser().parse_args(argv)
     os.environ.setdefault("MPLBACKEND", "agg")  # reports need no window
+    if isinstance(sys.stdout, io.TextIOWrapper):  # a name must not fail in a narrow locale
+        sys.stdout.reconfigure(errors="backslashreplace")
     shown = set()
 
     def show(message: Any, *details: Any, **more: Any) -> None:

@@ -7,7 +7,8 @@ from typing import Any, TypeVar
 import mne
 import numpy as np
 
-from ._base import Classifier, SignalEstimator
+from ._base_classifier import Classifier
+from ._base_signal import SignalEstimator
 from ._checks import Verbose
 from ._labels import encode_classes
 from ._maps import MneLinearModel, ScalpMaps
@@ -23,6 +24,7 @@ from .spatial._tangent import AdaptiveTangentSpace
 
 __all__ = ["ERPDecoder", "MotorImageryDecoder"]
 
+_LESSON = 10
 _Self = TypeVar("_Self", bound="_Decoder")
 _Trace = tuple[Array, Trials]  # features, and the trials they were made from
 
@@ -175,6 +177,15 @@ class MotorImageryDecoder(_Decoder):
 
     def _trace(self, data: Trials) -> _Trace:
         return self._tangent._transform(data), data
+
+    def _learn(self, trace: _Trace, index: int | None) -> None:
+        n_in_lesson, tracked = self._state.n_in_lesson, self._tangent._state
+        if index is None and n_in_lesson >= _LESSON:
+            # That was a calibration, so this may be a new recording: start fast again.
+            self._tangent._state = replace(tracked, reference=tracked.reference.doubted(np.inf))
+            self._state = replace(self._state, n_seen=0)
+        super()._learn(trace, index)
+        self._state = replace(self._state, n_in_lesson=0 if index is None else n_in_lesson + 1)
 
     def _observe(self, trace: _Trace) -> None:
         tangent, (features, trials) = self._tangent, trace

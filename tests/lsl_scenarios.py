@@ -160,6 +160,20 @@ def connected_stream(calibration, test):
     assert_same_decisions([d.probabilities for d in live], offline)
 
 
+def mne_lsl_player(calibration, test):
+    """mne-lsl's own player, in real time, with its annotations as markers."""
+    from mne_lsl.player import PlayerLSL
+
+    test.crop(2.5, 21)  # the first cue comes after the inlets have opened
+    test.annotations.delete(test.annotations.onset < 6)
+    stream = make_stream().fit(calibration)
+    offline = stream.run(test)
+    with PlayerLSL(test, chunk_size=8, n_repeat=1, name="EEG", annotations=True):
+        live = stream.reset().run("EEG", markers="EEG-annotations", duration=19)
+    assert len(offline) == 3
+    assert_same_decisions([d.probabilities for d in live], offline)
+
+
 def mismatches(calibration, test):
     """A wrong rate, channel or unit is named before anything is decoded."""
     stream, names = make_stream(step=1.0).fit(calibration), test.ch_names

@@ -26,7 +26,7 @@ def test_rows_are_what_each_mode_gives(days):
     for mode, probabilities in runs.items():
         row, decisions = table.loc["ours", mode], probabilities.argmax(axis=1) + 1
         assert row.balanced_accuracy == pytest.approx(balanced_accuracy_score(y, decisions))
-        assert row.auc == pytest.approx(roc_auc_score(y, probabilities[:, 1]), abs=0.01)
+        assert row.auc == pytest.approx(roc_auc_score(y, np.diff(np.log(probabilities))), abs=0.01)
         assert row.bit_rate == pytest.approx(bit_rate(row.balanced_accuracy))
         plain = mcnemar_test(y, runs["static"].argmax(axis=1) + 1, decisions)
         assert (

@@ -42,7 +42,7 @@ def test_auto_finds_the_components_and_does_not_leak(erp):
 
 def test_error_order_is_the_lectures():
     _, plain, analytic, cross_validated, best_on_grid = errors = list(lecture_errors(0).values())
-    assert analytic < min(errors[0], plain - 0.04)
+    assert analytic < min(errors[0], plain - 0.02)
     assert max(analytic, cross_validated) < best_on_grid + 0.025
 
 

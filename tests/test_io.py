@@ -54,7 +54,7 @@ def test_version_1_files_still_open_and_continue(name):
         [
             mne.decoding.XdawnTransformer(),
             mne.decoding.Vectorizer(),
-            decomposition.PCA(5),
+            decomposition.PCA(5, random_state=0),
             ma.AdaptiveLDA(),
         ],
     ],

@@ -42,7 +42,7 @@ def sweep(trials, nu, xis):
     return (alpha + len(trials) * d / 2) / beta_hat, new_xis, energy
 
 
-@given(st.integers(0, 10_000), st.sampled_from([0.1, 100.0, 1e4]))
+@given(st.integers(0, 10_000), st.sampled_from([3.0, 100.0, 1e4]))
 def test_sweeps_never_lower_the_free_energy_and_end_at_the_fixed_point(seed, start):
     trials = random_window(np.random.default_rng(seed))
     nu, energies = _kalman.infer_precision(as_scalars(trials), start)
@@ -50,7 +50,7 @@ def test_sweeps_never_lower_the_free_energy_and_end_at_the_fixed_point(seed, sta
     xis = np.ones(10)
     for _ in range(60):
         next_nu, xis, energy = sweep(trials, nu, xis)
-    assert next_nu == pytest.approx(nu, rel=1e-4)
+    assert max(next_nu, _kalman.LEAST_PRECISION) == pytest.approx(nu, rel=1e-4)
     assert energy == pytest.approx(energies[-1], abs=1e-5)
 
 
@@ -58,7 +58,7 @@ def test_plain_sweeps_climb_towards_the_same_energy():
     trials = random_window(np.random.default_rng(0))
     nu, xis, energies = 100.0, np.ones(10), []
     for _ in range(200):
-        nu, xis, energy = sweep(trials, nu, xis)
+        nu, xis, energy = sweep(trials, max(nu, _kalman.LEAST_PRECISION), xis)
         energies.append(energy)
     assert np.diff(energies).min() > -1e-10
     assert energies[-1] <= _kalman.infer_precision(as_scalars(trials), 100.0)[1][-1] + 1e-6
@@ -83,7 +83,7 @@ def test_label_switch_over_20_seeds():
     assert figures["recovered"] > BAYES_RATE - 0.05
     assert figures["static twin"] < 0.2
     assert figures["precision before"] > 5 * figures["precision at switch"]
-    assert figures["precision after"] > figures["precision before"] / 2
+    assert figures["precision after"] > figures["precision before"] * 0.8
 
 
 def test_unlabelled_trials_only_widen_the_posterior():

@@ -51,7 +51,9 @@ def run_scenario(tmp_path):
     return run
 
 
-@pytest.mark.parametrize("scenario", ["command", "rough_ride", "connected_stream", "mismatches"])
+@pytest.mark.parametrize(
+    "scenario", ["command", "rough_ride", "connected_stream", "mne_lsl_player", "mismatches"]
+)
 def test_on_the_simulation(run_scenario, files, scenario):
     run = run_scenario(scenario, *files)
     assert run.returncode == 0, run.stdout + run.stderr

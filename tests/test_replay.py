@@ -140,6 +140,7 @@ def test_replay_classifier_in_cross_validation(days):
 def test_replay_classifier_in_moabb(tmp_path, monkeypatch):
     for variable in ("MNE_DATA", "_MNE_FAKE_HOME_DIR", "MOABB_RESULTS"):
         monkeypatch.setenv(variable, str(tmp_path))
+    pytest.importorskip("moabb")
     from moabb.datasets.fake import FakeDataset
     from moabb.evaluations import CrossSessionEvaluation
     from moabb.paradigms import LeftRightImagery

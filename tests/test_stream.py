@@ -126,6 +126,16 @@ def test_saved_and_continued_in_a_new_process(raws, tmp_path):
     assert_same(np.load(tmp_path / "out.npy"), probabilities(stream.push(data[:, 2900:])), 1e-12)
 
 
+def test_restart_keeps_what_was_learnt(raws):
+    stream = make_stream().fit(raws[0])
+    stream.run(raws[1])
+    learnt = stream.set_params(step=1.0).estimator_[0].filters_
+    with pytest.raises(ValueError, match="restart"):
+        stream.push(raws[1])
+    assert_array_equal(stream.restart().estimator_[0].filters_, learnt)
+    assert [d.sample for d in stream.push(raws[1])][:2] == [240, 320]
+
+
 def test_memory_is_constant(raws):
     stream, sizes = make_stream(csp_lda("mean_pcov")).fit(raws[0]), []
     for k in range(24):

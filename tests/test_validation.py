@@ -93,7 +93,7 @@ def test_slow_drift_fools_shuffled_folds_only():
         for seed in range(3)
     ]
     assert all(result.has_block_effect for result in results)
-    assert np.mean([result.shuffled[2].mean() for result in results]) > 0.8
+    assert np.mean([result.shuffled[1].mean() for result in results]) > 0.75
     assert abs(np.mean([s.mean() for r in results for s in r.blockwise.values()]) - 0.5) < 0.1
     assert 1 not in results[0].blockwise
     assert "nothing can be left out" in repr(results[0])

@@ -50,6 +50,12 @@ def test_mnes_plot_arguments(days):
         csp.plot_filters(ch_type="mag")
 
 
+@pytest.mark.parametrize("n_maps", range(1, 9))
+def test_figures_have_whole_pixels_for_reports(days, n_maps):
+    fig = viz.plot_topomaps(np.eye(12)[:n_maps], days[0].info)
+    assert_array_equal(fig.bbox.size % 1, 0)
+
+
 def test_without_positions_it_says_why(days):
     csp = ma.AdaptiveCSP().fit(days[0].get_data(), labels(days[0]))
     with pytest.raises(ValueError, match="Pass info"):

@@ -4,7 +4,7 @@ import numpy as np
 from scipy.spatial.distance import cdist, pdist
 from sklearn.cluster import KMeans
 
-from .._base import FeatureClassifier
+from .._base_classifier import FeatureClassifier
 from .._checks import check_choice, check_count
 from ..core._kalman import PRIOR_RATE, PRIOR_SHAPE, KalmanPosterior, fit_posterior
 from ..core._linalg import Array
@@ -45,7 +45,7 @@ class VariationalKalmanClassifier(FeatureClassifier):
     ----------
     precision_ : ndarray, shape (1,) or (n_classes,)
         The inferred precision of the diffusion; low means fast adaptation.
-        Infinite in the static twin.
+        It is at least 3, and infinite in the static twin.
     weights_ : ndarray, shape (1, n_basis) or (n_classes, n_basis)
         The posterior mean, for the bias, the standardised features and the
         nonlinear basis.

@@ -2,7 +2,7 @@ from typing import Any
 
 import numpy as np
 
-from .._base import FeatureClassifier
+from .._base_classifier import FeatureClassifier
 from .._checks import check_choice, check_count, check_rate, is_number
 from ..core._adaptive_lda import LDAState, track_discriminant
 from ..core._lda import (

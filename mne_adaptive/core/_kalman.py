@@ -17,7 +17,9 @@ from ._running import slide_window
 # The Gamma prior on ν: mean 100, variance 1e6.
 PRIOR_SHAPE = 0.01
 PRIOR_RATE = 1e-4
-_LEAST_LOG_PRECISION = math.log(1e-3)
+# A surprise stays in the window, and loosens the weights again at each trial. Without
+# a floor they then grow so large that every later error is a surprise too.
+LEAST_PRECISION = 3.0
 
 
 def _bound(mean: float, variance: float, target: float) -> tuple[float, float, float]:
@@ -74,7 +76,7 @@ def infer_precision(window: Array, start: float) -> tuple[float, list[float]]:
     energies = [energy]
     step = math.copysign(0.25, slope)
     for _ in range(100):
-        step = max(step, _LEAST_LOG_PRECISION - position)
+        step = max(step, math.log(LEAST_PRECISION) - position)
         if abs(step) < 1e-5:
             break
         new_energy, new_slope = free_energy(window, position + step)

@@ -114,6 +114,7 @@ class TangentRidge:
     offset: Array
     n_seen: int = 0
     settling: int = 0
+    n_in_lesson: int = 0  # trials in a row that came with their labels
     class_spread: float = 0.0  # how far one class alone would take the reference, squared
     travel: Array | float = 0.0  # of the reference, since the classifier was fitted
     travel_noise: float = 0.0  # its expected squared length without drift

@@ -7,7 +7,7 @@ from sklearn.base import clone
 from sklearn.metrics import roc_auc_score
 
 from .. import _input
-from .._base import event_labels
+from .._base_classifier import event_labels
 from .._checks import Verbose, check_count, log_level
 from .._labels import check_labels, index_classes
 from ..core._linalg import Array

@@ -19,7 +19,6 @@ MODES = {
     "label-free": "earlier test trials",
     "supervised": "earlier trials and labels",
 }
-BASELINE_NOTE = "against the decoder's first row; first rows against the top row"
 _COLUMNS = (
     "decoder",
     "mode",
@@ -32,6 +31,11 @@ _COLUMNS = (
     "p_value",
 )
 Key = tuple[str, str]
+
+
+def baseline_note(keys: list[Key]) -> str:
+    first = keys[0][1] if keys else "static"
+    return f"against the same decoder's {first} run; a {first} run against the top row"
 
 
 def baseline_of(key: Key, keys: list[Key]) -> Key | None:
@@ -121,11 +125,12 @@ class Comparison(Tabular):
     def _notes(self) -> list[str]:
         labels = self._labels()
         chance = np.unique(labels, return_counts=True)[1].max() / len(labels)
+        baseline = baseline_note(list(self.results))
         bound = chance_bound(len(labels), chance=chance) if chance < 1 else 1.0
         return [
             f"{len(labels)} test trials. Guessing scores {chance:.3f}, and up to {bound:.3f} by "
             "luck (5% level). Bit rate: bits a decision.",
-            f"p: exact paired test of balanced accuracy, Holm-corrected, {BASELINE_NOTE}.",
+            f"p: balanced accuracy {baseline} (exact paired test, Holm-corrected).",
         ]
 
     def __repr__(self) -> str:

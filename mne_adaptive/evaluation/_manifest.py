@@ -145,7 +145,7 @@ def _add_row(
         )
     cells = dict(zip(roles, row, strict=False))
     name, files = (
-        cells.get("subject"),
+        " ".join(cells.get("subject", "").split()),
         [cells.get(role, "") for role in ("calibration", "test")],
     )
     if not name or not any(files):

@@ -7,7 +7,7 @@ import numpy as np
 from scipy import stats
 
 from .._checks import check_choice
-from ._comparison import BASELINE_NOTE, MODES, Key, add_figure, baseline_of
+from ._comparison import MODES, Key, add_figure, baseline_note, baseline_of
 from ._statistics import holm
 from ._table import Row, Tabular, html_notes, html_table, text_table
 
@@ -107,7 +107,7 @@ class StudyResult(Tabular):
             raise ValueError("A paired plot needs two runs. Add a mode or a decoder.")
         n_columns = len(keys) - 1 if axes is not None else min(len(keys) - 1, 3)
         shape = (-(-(len(keys) - 1) // n_columns), n_columns)
-        fig, grid = make_axes(axes, shape, (3.3 * shape[1], 3.5 * shape[0]))
+        fig, grid = make_axes(axes, shape, (3.3 * shape[1], 3.7 * shape[0]), "compressed")
         for key, ax in zip(keys[1:], grid.flat, strict=False):
             pair = (baseline_of(key, keys) or key, key)
             plot_paired_scores(
@@ -151,11 +151,12 @@ class StudyResult(Tabular):
         return np.array([row[score] for row in self.rows if (row["decoder"], row["mode"]) == key])
 
     def _notes(self) -> list[str]:
+        baseline = baseline_note(self._keys())
         n_subjects = len({row["subject"] for row in self.rows})
         return [
             f"Means over {n_subjects} subjects; {len(self.failures)} failed. The interval is that "
             "of the balanced accuracy. Bit rate: bits a decision.",
-            f"p: Wilcoxon's test of balanced accuracy, Holm-corrected, {BASELINE_NOTE}.",
+            f"p: balanced accuracy {baseline} (Wilcoxon's test, Holm-corrected).",
             *(f"Failed: {name}: {reason}" for name, reason in self.failures.items()),
             *(
                 f"Warning: {name}: {text}"

@@ -4,7 +4,7 @@ from typing import Any
 import mne
 import numpy as np
 
-from .._base import SignalTransformer
+from .._base_signal import SignalTransformer
 from .._channels import Layout
 from .._checks import check_count
 from .._labels import encode_classes

@@ -10,7 +10,7 @@ from sklearn.exceptions import NotFittedError
 from sklearn.utils import get_tags
 from sklearn.utils.validation import check_is_fitted
 
-from .._base import SignalTransformer
+from .._base_signal import SignalTransformer
 from .._input import read_for_foreign
 from .._trials import Block, Signal, Trials
 from ..core._linalg import Array

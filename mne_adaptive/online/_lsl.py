@@ -17,6 +17,7 @@ from ._stream import Decision, StreamDecoder
 
 _GAP = 0.1  # seconds; time stamps jitter by less
 _SILENCE = 2.0
+_MARKER_TYPES = ("markers", "annotations")  # the second is mne-lsl's player's
 _UNIT_CHECK = 0.25  # seconds of signal that it needs
 
 
@@ -135,7 +136,7 @@ def run_lsl(
     try:
         feed = _Feed(decoder, signal, unit)
         if cues is None and feed.stim is None:
-            found = lsl().resolve_streams(1.0, stype="Markers", minimum=2)
+            found = [s for s in lsl().resolve_streams(1.0) if s.stype.lower() in _MARKER_TYPES]
             cues = Inlet(found[0].name) if len(found) == 1 else None
         if decoder.step is None and cues is None and feed.stim is None:
             raise ValueError(

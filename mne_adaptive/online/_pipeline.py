@@ -9,7 +9,9 @@ from sklearn.base import is_classifier
 from sklearn.utils.metaestimators import available_if
 
 from .. import _input
-from .._base import Adaptive, Classifier, SignalEstimator, score_accuracy, softmax
+from .._base import Adaptive
+from .._base_classifier import Classifier, score_accuracy, softmax
+from .._base_signal import SignalEstimator
 from .._channels import Layout
 from .._checks import Verbose
 from .._maps import ScalpMaps
@@ -204,7 +206,7 @@ class AdaptivePipeline(Adaptive, pipeline.Pipeline):
 
     def _drivers(self, fitting: bool = False) -> list[Any]:
         """All steps, nested ones too, behind the private protocol."""
-        drivers = []
+        drivers: list[Any] = []
         for _, step in self.steps:
             drivers += [step] if isinstance(step, _LEAVES) else _as_drivers(step, fitting)
         return drivers if self._entry is None else [self._entry, *drivers]

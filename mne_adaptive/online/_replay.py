@@ -7,7 +7,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from .. import _input
-from .._base import Adaptive, event_labels
+from .._base import Adaptive
+from .._base_classifier import event_labels
 from .._checks import Verbose, check_count, log_level, logger, warn
 from .._labels import UnrelatedEventsError, check_labels, index_classes
 from ..core._linalg import Array

@@ -8,7 +8,8 @@ from sklearn.utils import get_tags
 from sklearn.utils.metaestimators import available_if
 from sklearn.utils.validation import check_is_fitted
 
-from .._base import Saveable, score_accuracy
+from .._base import Saveable
+from .._base_classifier import score_accuracy
 from ..core._linalg import Array
 from ._pipeline import as_adaptive
 from ._replay import runnable

@@ -8,7 +8,8 @@ from sklearn.base import BaseEstimator, clone
 from sklearn.utils.validation import check_is_fitted
 
 from .. import _channels, _input, _segments
-from .._base import FeatureClassifier, Saveable
+from .._base import Saveable
+from .._base_classifier import FeatureClassifier
 from .._checks import Verbose, check_positive, is_number, log_level, logger, warn
 from .._trials import Signal
 from ..core._linalg import Array
@@ -201,7 +202,12 @@ class StreamDecoder(Saveable, BaseEstimator):
             In order; often empty.
         """
         check_is_fitted(self)
-        return self._advance(_input.read_chunk(self._layout, data), markers)
+        chunk = _input.read_chunk(self._layout, data)
+        if self._step_in_samples(self._layout.sfreq) != self._schedule.step:
+            if self._buffer is not None:
+                raise ValueError("step was changed in mid-stream. Call restart() first.")
+            self._restart()
+        return self._advance(chunk, markers)
 
     def _advance(self, chunk: Array, markers: Any = ()) -> list[Decision]:
         """Push a chunk whose rows are already those of ``ch_names_``."""
@@ -240,7 +246,7 @@ class StreamDecoder(Saveable, BaseEstimator):
             touch a BAD annotation are decided but not learnt from.
         markers : str | None
             The name of an LSL marker stream. None reads a stim channel; failing
-            that, the only stream of type ``Markers``.
+            that, the only stream of type ``Markers`` or ``annotations``.
         callback : callable | None
             Gets each decision as it is made. They are then not collected.
         duration : float | None
@@ -289,6 +295,18 @@ class StreamDecoder(Saveable, BaseEstimator):
         """
         check_is_fitted(self)
         self.estimator_.adapt([self.filter(r) for r in _input.require_raws(raw)], verbose=verbose)
+        return self
+
+    def restart(self) -> "StreamDecoder":
+        """Begin a new stream at sample 0, keeping what was learnt. ``run`` does so itself.
+
+        Returns
+        -------
+        self : StreamDecoder
+            The decoder, with its filter, buffer and waiting markers cleared.
+        """
+        check_is_fitted(self)
+        self._restart()
         return self
 
     def reset(self) -> "StreamDecoder":

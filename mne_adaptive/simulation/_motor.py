@@ -45,12 +45,12 @@ def simulate_motor_imagery(
     gains : float
         Electrode gains: the standard deviation of their logarithm. Try 0.5.
     background : float
-        Added strength of an occipital and a left parietal alpha rhythm. Try 2.
+        Strength of a new left parietal alpha rhythm; the occipital one grows too. Try 2.
     jump : float
         Another day: the standard deviation of the log factor by which each source's
         amplitude has changed. Try 0.4.
     slow_drift : float
-        The same, for factors that wander from minute to minute. Try 0.3.
+        The same, for factors that wander over some minutes. Try 0.3.
     n_channels : int
         How many electrodes, from 2 to 64, spread evenly.
     sfreq : float

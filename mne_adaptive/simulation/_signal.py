@@ -5,15 +5,14 @@ from typing import Any
 
 import mne
 import numpy as np
-from scipy import fft
-from scipy.interpolate import CubicSpline
+from scipy import fft, signal
 
 from .._checks import check_count, is_number
 from ..core._linalg import Array
 from ._head import Head
 
 MICROVOLT = 1e-6
-_SLOW_DRIFT_SECONDS = 60
+_SLOW_DRIFT_SECONDS = 300.0  # the time in which a wandering factor forgets its past
 
 
 @dataclass(frozen=True)
@@ -60,6 +59,14 @@ def draw_classes(rng: np.random.Generator, n_trials: int, shares: Any) -> Array:
     return rng.permutation(np.searchsorted(edges, (np.arange(n_trials) + 0.5) / n_trials))
 
 
+def _wander(rng: np.random.Generator, n_sources: int, n_seconds: int) -> Array:
+    """Random walks of unit variance that drift back towards zero, one value a second."""
+    memory = np.exp(-1 / _SLOW_DRIFT_SECONDS)
+    steps = rng.standard_normal((n_sources, n_seconds))
+    steps[:, 1:] *= np.sqrt(1 - memory**2)
+    return signal.lfilter([1], [1, -memory], steps)
+
+
 def record(
     head: Head, fields: Array, sources: Array, drift: Drift, rng: np.random.Generator
 ) -> tuple[mne.io.RawArray, Array]:
@@ -71,7 +78,7 @@ def record(
     sfreq, n_times = head.info["sfreq"], sources.shape[1]
     n_channels = head.info["nchan"]
     rhythms = np.array([head.under["POz"], head.under["CP3"]])
-    rhythm_sizes = np.array([[3 + 4 * drift.background], [1 + 4 * drift.background]])
+    rhythm_sizes = np.array([[3 + 4 * drift.background], [4 * drift.background]])
     fields = np.vstack([fields, rhythms, head.background])
     sources = np.vstack(
         [
@@ -80,11 +87,10 @@ def record(
             noise(rng, len(head.background), n_times, sfreq, peak=None),
         ]
     )
-    knots = np.arange(n_times // (_SLOW_DRIFT_SECONDS * sfreq) + 3) * _SLOW_DRIFT_SECONDS * sfreq
-    wander = CubicSpline(knots, rng.standard_normal((len(knots), len(sources))))
+    wander = _wander(rng, len(sources), int(n_times / sfreq) + 1)
     sources *= np.exp(drift.jump * rng.standard_normal((len(sources), 1)))
     if drift.slow_drift:
-        sources *= np.exp(drift.slow_drift * wander(np.arange(n_times)).T)
+        sources *= np.exp(drift.slow_drift * wander)[:, (np.arange(n_times) / sfreq).astype(int)]
     gains = np.exp(drift.gains * rng.standard_normal(n_channels))
     electrodes = 2 * noise(rng, n_channels, n_times, sfreq, peak=None)
     data = fields.T @ sources + electrodes + 0.5 * rng.standard_normal((n_channels, n_times))

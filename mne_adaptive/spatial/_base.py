@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from .._base import SignalEstimator
+from .._base_signal import SignalEstimator
 from .._channels import signal_subspace
 from .._checks import check_choice, check_rate
 from .._input import apply_to_instance

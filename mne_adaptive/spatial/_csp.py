@@ -3,7 +3,7 @@ from typing import Any
 import mne
 import numpy as np
 
-from .._base import SignalTransformer
+from .._base_signal import SignalTransformer
 from .._checks import check_count, logger
 from .._labels import encode_classes
 from .._trials import Block, Trials

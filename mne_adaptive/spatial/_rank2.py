@@ -4,7 +4,7 @@ import mne
 import numpy as np
 from sklearn.model_selection import StratifiedKFold
 
-from .._base import Classifier
+from .._base_classifier import Classifier
 from .._checks import check_positive
 from .._labels import encode_classes
 from .._trials import Block, Trials

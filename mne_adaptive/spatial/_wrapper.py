@@ -6,7 +6,7 @@ import mne
 import numpy as np
 from sklearn.base import clone
 
-from .._base import SignalTransformer
+from .._base_signal import SignalTransformer
 from .._trials import Block, Signal, Trials
 from ..core._linalg import Array
 from ._base import SpatialEstimator

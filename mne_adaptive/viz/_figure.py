@@ -1,5 +1,6 @@
 """Making and showing figures."""
 
+import math
 from typing import Any
 
 import matplotlib.pyplot as plt
@@ -8,11 +9,17 @@ from matplotlib.figure import Figure
 
 
 def make_axes(
-    axes: Any, shape: tuple[int, int], size: tuple[float, float], **options: Any
+    axes: Any,
+    shape: tuple[int, int],
+    size: tuple[float, float],
+    layout: str = "constrained",
+    **options: Any,
 ) -> tuple[Figure, Any]:
     """Return a figure and a grid of axes, the user's if given."""
     if axes is None:
-        return plt.subplots(*shape, figsize=size, squeeze=False, layout="constrained", **options)
+        # mne.Report shears a figure whose width is a hair under a whole pixel.
+        size = (math.ceil(4 * size[0]) / 4, math.ceil(4 * size[1]) / 4)
+        return plt.subplots(*shape, figsize=size, squeeze=False, layout=layout, **options)
     grid = np.array(axes, dtype=object)
     if grid.size != shape[0] * shape[1]:
         raise ValueError(f"This plot needs {shape[0]} × {shape[1]} axes; got {grid.size}.")

@@ -97,7 +97,7 @@ def plot_band_power_change(
 
     fig, grid = map_axes(axes, 2, 3)
     if axes is None:
-        fig.set_size_inches(8.4, 4.4)
+        fig.set_size_inches(8.5, 4.25)
     for row, values, ratio, label in zip(
         grid, (means, spreads), ratios, (f"dB re 1 ({unit})²", "dB"), strict=True
     ):

@@ -77,8 +77,8 @@ def draw_maps(values: Array, sensors: Sensors, axes: Any, vlim: Any, cmap: Any) 
 
 
 def map_axes(axes: Any, n_rows: int, n_columns: int) -> tuple[Figure, Any]:
-    size = (_MAP_SIZE * n_columns + 1.5, (_MAP_SIZE + 0.15) * n_rows + 0.6)
-    return make_axes(axes, (n_rows, n_columns), size)
+    size = (_MAP_SIZE * n_columns + 1.5, _MAP_SIZE * n_rows + 0.7)
+    return make_axes(axes, (n_rows, n_columns), size, layout="compressed")
 
 
 def label_grid(grid: Any, names: Sequence[str] | None, row_names: Sequence[str] | None) -> None:

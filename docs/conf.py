@@ -1,0 +1,72 @@
+import os
+
+import mne_adaptive
+
+project = "mne-adaptive"
+copyright = "the mne-adaptive contributors"
+release = version = mne_adaptive.__version__
+
+extensions = [
+    "sphinx.ext.autodoc",
+    "sphinx.ext.autosummary",
+    "numpydoc",
+    "sphinx_gallery.gen_gallery",
+]
+templates_path = ["_templates"]
+exclude_patterns = ["_build", "_templates"]
+autodoc_typehints = "none"
+numpydoc_show_class_members = False
+
+html_theme = "pydata_sphinx_theme"
+html_title = project
+html_show_sourcelink = False
+html_static_path = ["_static"]
+html_css_files = ["tables.css"]
+html_sidebars = {
+    page: []
+    for page in (
+        "choosing",
+        "methods",
+        "migrating",
+        "live",
+        "command_line",
+        "file_format",
+        "benchmarks",
+        "architecture",
+    )
+}
+html_theme_options = {"header_links_before_dropdown": 5, "navbar_align": "left"}
+
+if "MNE_ADAPTIVE_DATA" in os.environ:
+    os.environ.setdefault("MNE_DATASETS_EEGBCI_PATH", os.environ["MNE_ADAPTIVE_DATA"])
+# A build downloads nothing unless it is told where to put it.
+_runs = r"\d\d_" if "MNE_DATASETS_EEGBCI_PATH" in os.environ else r"\d\d_(?!real_)"
+
+sphinx_gallery_conf = {
+    "examples_dirs": "../tutorials",
+    "gallery_dirs": "auto_tutorials",
+    "filename_pattern": rf"[/\\]{_runs}[^/\\]*$",
+    "within_subsection_order": "FileNameSortKey",
+    "backreferences_dir": "generated",
+    "doc_module": ("mne_adaptive",),
+    "reference_url": {"mne_adaptive": None},
+    "ignore_repr_types": r"matplotlib|mne_adaptive\.(spatial|decoders|online)|Text",
+    "abort_on_example_error": True,
+    "download_all_examples": False,
+}
+
+
+def _skip_inherited(app, what, name, obj, skip, options):
+    """Leave out what scikit-learn, MNE and tuple bring along."""
+    owner = getattr(getattr(obj, "fget", obj), "__module__", None) or ""
+    return True if what == "class" and not owner.startswith("mne_adaptive") else None
+
+
+def _skip_listed(app, what, name, obj, skip, options):
+    """Leave out properties that the class docstring lists under Attributes."""
+    return True if isinstance(obj, property) and name.endswith("_") else None
+
+
+def setup(app):
+    app.connect("autodoc-skip-member", _skip_listed)
+    app.connect("autodoc-skip-member", _skip_inherited)

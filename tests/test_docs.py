@@ -1,0 +1,37 @@
+"""The code in the README and the manual runs, and the reference is complete."""
+
+import re
+import textwrap
+from pathlib import Path
+
+import pytest
+
+import mne_adaptive as ma
+from mne_adaptive import cli, registry
+
+ROOT = Path(__file__).parents[1]
+PAGES = [ROOT / "README.rst", *sorted((ROOT / "docs").glob("*.rst"))]
+
+
+def python_blocks(page):
+    found = re.findall(r"code-block:: python\n((?:\n|    .*\n)+)", page.read_text(encoding="utf-8"))
+    return [textwrap.dedent(block) for block in found]
+
+
+@pytest.mark.parametrize("page", [p for p in PAGES if python_blocks(p)], ids=lambda p: p.name)
+def test_code_runs_and_decodes(page, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(registry, "_factories", dict(registry._factories))
+    names = {}
+    exec("\n".join(python_blocks(page)), names)
+    assert names["result"].accuracy > 0.7
+
+
+def test_every_public_name_and_flag_is_documented():
+    reference = (ROOT / "docs" / "api.rst").read_text(encoding="utf-8").split()
+    modules = ("core", "evaluation", "simulation", "viz")
+    names = {*ma.__all__, *(name for module in modules for name in getattr(ma, module).__all__)}
+    assert names - {*modules, "__version__"} <= set(reference)
+    flags = set(re.findall(r'"(--[a-z-]+)"', Path(cli.__file__).read_text(encoding="utf-8")))
+    manual = (ROOT / "docs" / "command_line.rst").read_text(encoding="utf-8")
+    assert flags <= set(re.findall(r"--[a-z-]+", manual))
