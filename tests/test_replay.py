@@ -55,8 +55,8 @@ def test_a_late_label_meets_the_features_its_trial_had(days):
     assert not np.allclose(result.probabilities, at_once)
 
 
-def test_label_free_replay_nears_a_recalibrated_decoder():
-    n_days, _, adaptive, recalibrated = hard_days("csp-lda")
+def test_under_new_gains_a_replay_nears_a_recalibrated_decoder():
+    n_days, _, adaptive, recalibrated = hard_days("csp-lda", gains=0.5)
     assert n_days >= 5
     assert adaptive > recalibrated - 0.05
 

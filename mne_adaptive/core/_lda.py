@@ -43,7 +43,7 @@ def fit_discriminant(
     """Fit shrinkage LDA; return it with its intensity, analytic if None."""
     means, shares = class_means(features, classes)
     center = shares @ means
-    residuals = means[classes]
+    residuals = means.take(classes, axis=0)
     scatter = Scatter(np.subtract(features, residuals, out=residuals))
     gamma = scatter.intensity() if shrinkage is None else shrinkage
     weights = scatter.solve(means - center, gamma)

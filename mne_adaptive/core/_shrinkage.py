@@ -17,16 +17,18 @@ class Scatter:
         self.centred = centred
         self.n_samples, self.n_features = centred.shape
         self.dual = self.n_features > self.n_samples
-        product = centred @ centred.T if self.dual else centred.T @ centred
-        self.matrix = np.divide(product, max(self.n_samples - 1, 1), out=product)
+        # Only the lower triangle is filled: the solvers read no more.
+        share = 1 / max(self.n_samples - 1, 1)
+        self.matrix = linalg.blas.dsyrk(share, centred.T, trans=self.dual, lower=True)
         self.mean_variance = float(np.trace(self.matrix)) / self.n_features
 
     def intensity(self) -> float:
         n, nu = self.n_samples, self.mean_variance
         if nu == 0 or n < 2:
             return 1.0
-        # In units of the mean variance, so that tesla⁴ cannot underflow.
-        squared_norm = (linalg.blas.dnrm2(self.matrix.ravel()) / nu) ** 2
+        # Both sums of γ* follow from these, in units of the mean variance.
+        entries, diagonal = self.matrix.ravel(order="F"), self.matrix.diagonal()
+        squared_norm = (2 * (entries @ entries) - diagonal @ diagonal) / nu / nu
         lengths = np.einsum("ij,ij->i", self.centred, self.centred) / nu
         noise = (lengths @ lengths - (n - 1) ** 2 / n * squared_norm) / (n - 1)
         distance = squared_norm - self.n_features
@@ -40,8 +42,8 @@ class Scatter:
         if shrinkage < 1e-9:
             return self.solve_path(rows, np.array([0.0]))[0]
         shrunk = (1 - shrinkage) * self.matrix
-        shrunk.flat[:: len(shrunk) + 1] += ridge
-        factor = linalg.cho_factor(shrunk.T, lower=True, overwrite_a=True, check_finite=False)
+        np.fill_diagonal(shrunk, shrunk.diagonal() + ridge)
+        factor = linalg.cho_factor(shrunk, lower=True, overwrite_a=True, check_finite=False)
         if not self.dual:
             return linalg.cho_solve(factor, rows.T, check_finite=False).T
         inner = linalg.cho_solve(factor, self.centred @ rows.T, check_finite=False)
