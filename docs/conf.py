@@ -35,7 +35,11 @@ html_sidebars = {
         "architecture",
     )
 }
-html_theme_options = {"header_links_before_dropdown": 5, "navbar_align": "left"}
+html_theme_options = {
+    "header_links_before_dropdown": 5,
+    "navbar_align": "left",
+    "secondary_sidebar_items": {"**": ["page-toc"], "auto_tutorials/*": []},
+}
 
 if "MNE_ADAPTIVE_DATA" in os.environ:
     os.environ.setdefault("MNE_DATASETS_EEGBCI_PATH", os.environ["MNE_ADAPTIVE_DATA"])

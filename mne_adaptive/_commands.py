@@ -134,6 +134,7 @@ def calibrate(arguments: Namespace) -> None:
         tmin=tmin,
         tmax=tmax,
         step=arguments.step,
+        triggers=arguments.triggers,
         events=arguments.events,
     )
     decoder.fit([_read_raw(name, settings.montage) for name in arguments.calibration])
@@ -149,7 +150,9 @@ def _read_stream_decoder(arguments: Namespace) -> StreamDecoder:
             f"{arguments.decoder} holds a {type(decoder).__name__}, but this command needs a "
             "fitted StreamDecoder, which knows its filter. Make one with mne-adaptive calibrate."
         )
-    return decoder if arguments.step is None else decoder.set_params(step=arguments.step)
+    if arguments.step is not None or arguments.triggers is not None:
+        decoder.set_params(step=arguments.step, triggers=arguments.triggers)
+    return decoder
 
 
 def decode(arguments: Namespace) -> None:

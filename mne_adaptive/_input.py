@@ -12,7 +12,7 @@ from sklearn.utils.validation import validate_data
 
 from . import _channels, _segments
 from ._channels import Layout
-from ._checks import warn
+from ._checks import is_number, warn
 from ._labels import EventLabels, Events, check_labels, labels_from_events
 from ._raw_windows import Piece, as_real, raw_chunks, read_annotated, read_consecutive
 from ._trials import Block, Signal, Trials
@@ -374,13 +374,14 @@ def read_chunk(layout: Layout, data: Any, start: int = 0, stop: int | None = Non
     return as_real(chunk if rows is None else chunk[rows])
 
 
-def read_marker(marker: Any) -> tuple[int, str]:
+def read_marker(marker: Any) -> tuple[int, str | None]:
+    """A marker's sample, and its name if it has one."""
     try:
-        sample, name = marker
+        sample, name = (marker, None) if is_number(marker) else marker
         if sample == int(sample):
-            return int(sample), str(name)
+            return int(sample), None if name is None else str(name)
     except (TypeError, ValueError, OverflowError):
         pass
     raise ValueError(
-        f"Each marker must be a pair (sample, name) with a whole sample number; got {marker!r}."
+        f"Each marker must be a whole sample number, or a pair (sample, name); got {marker!r}."
     )

@@ -148,6 +148,12 @@ def _build_parser() -> argparse.ArgumentParser:
 
     for live in (calibrate, decode, stream):
         live.add_argument(
+            "--triggers",
+            nargs="+",
+            metavar="NAME",
+            help="markers that start a decision (default: events)",
+        )
+        live.add_argument(
             "--step",
             type=float,
             metavar="SECONDS",

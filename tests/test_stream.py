@@ -126,6 +126,17 @@ def test_saved_and_continued_in_a_new_process(raws, tmp_path):
     assert_same(np.load(tmp_path / "out.npy"), probabilities(stream.push(data[:, 2900:])), 1e-12)
 
 
+def test_triggers_need_not_tell_the_class(raws):
+    stream, samples = make_stream().fit(raws[0]), [sample for sample, _ in cues(raws[1])]
+    expected = probabilities(stream.run(raws[1]))
+    assert_array_equal(probabilities(stream.reset().push(raws[1], markers=samples)), expected)
+    with pytest.warns(RuntimeWarning, match="none of the triggers"):
+        assert stream.reset().push(raws[1], markers=[(samples[0], "go")]) == []
+    raws[1].annotations.rename({"left": "go", "right": "go"})
+    decisions = stream.reset().set_params(triggers=["go"]).run(raws[1])
+    assert_array_equal(probabilities(decisions), expected)
+
+
 def test_restart_keeps_what_was_learnt(raws):
     stream = make_stream().fit(raws[0])
     stream.run(raws[1])

@@ -30,10 +30,11 @@ result.plot()
 # %%
 # Audit a split
 # -------------
-# Here is the same mistake as it looks in a script. The audit names it.
+# Here is the same mistake as it looks in a script. The audit names it, and the two scores
+# show its size.
 
 epochs = mne.make_fixed_length_epochs(rest, 2.0, preload=True)
-labels = np.arange(len(epochs)) * 10 // len(epochs) % 2
+labels = np.arange(len(epochs)) * 4 // len(epochs) % 2
 decoder = ma.make_pipeline(ma.LogBandPower([(8, 13), (13, 30)]), ma.ShrinkageLDA())
 
 shuffled = StratifiedKFold(5, shuffle=True, random_state=0)

@@ -31,7 +31,8 @@ stream.fit(monday)
 # Push chunks
 # -----------
 # Chunks may have any size. A marker is its sample and its name; it says when to decide,
-# and is never used as a label. To teach a label, send ``"feedback/left"``.
+# and is never used as a label; the sample alone will do.
+# To teach a label, send ``"feedback/left"``.
 
 data, sfreq = tuesday.get_data(), tuesday.info["sfreq"]
 markers = [(round(cue["onset"] * sfreq), cue["description"]) for cue in tuesday.annotations]

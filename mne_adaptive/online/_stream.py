@@ -58,12 +58,15 @@ class StreamDecoder(Saveable, BaseEstimator):
     tmin, tmax : float
         The window in seconds after a marker, both included, as in ``mne.Epochs``.
     step : float | None
-        None decides once for each marker of a calibrated event. A number decides
-        every ``step`` seconds on the latest window; learning then uses consecutive
-        windows, so its speed does not depend on ``step``.
+        None decides once for each trigger. A number decides every ``step`` seconds on
+        the latest window; learning then uses consecutive windows, so its speed does not
+        depend on ``step``.
     events : list of str | dict | None
         The annotations, or stim channel codes as text, that are classes; they are
         the labels too. A dict maps each to its label. None takes all but BAD ones.
+    triggers : list of str | None
+        The markers that start a decision, if they are not the events: live, a
+        marker often cannot tell the class.
 
     Attributes
     ----------
@@ -89,6 +92,7 @@ class StreamDecoder(Saveable, BaseEstimator):
         tmax: float,
         step: float | None = None,
         events: Any = None,
+        triggers: Any = None,
     ) -> None:
         self.estimator = estimator
         self.l_freq = l_freq
@@ -97,6 +101,7 @@ class StreamDecoder(Saveable, BaseEstimator):
         self.tmax = tmax
         self.step = step
         self.events = events
+        self.triggers = triggers
 
     @property
     def classes_(self) -> Array:
@@ -178,11 +183,12 @@ class StreamDecoder(Saveable, BaseEstimator):
         self._class_of = {
             n: runner.classes_.tolist().index(v) for n, v in label_of.items() if v in labels
         }
+        self._seen = sorted({n for r in raws for n in _segments.recording_events(r, names)[1]})
         self.estimator_ = runner
         self._restart()
         return self
 
-    def push(self, data: Any, *, markers: Iterable[tuple[int, Any]] = ()) -> list[Decision]:
+    def push(self, data: Any, *, markers: Iterable[Any] = ()) -> list[Decision]:
         """Take the next samples, and return the decisions that became due.
 
         Parameters
@@ -191,10 +197,10 @@ class StreamDecoder(Saveable, BaseEstimator):
             Unfiltered samples, of any length. Rows are the channels of the
             calibration Raw, or those in ``ch_names_``; a Raw is matched by name.
             Push NaN for lost samples.
-        markers : list of (int, str)
+        markers : list of (int, str) | list of int
             Each marker's sample, counted from the start of the stream, and its name.
-            It may come before its data, or up to 10 s after its window. Markers that
-            are no event or feedback are ignored.
+            A bare sample is a trigger. A marker may come before its data, or up to
+            10 s after its window. Those that are no trigger or feedback are ignored.
 
         Returns
         -------
@@ -349,12 +355,16 @@ class StreamDecoder(Saveable, BaseEstimator):
         logger.debug("%s: %d, by sample %d.", problem, count, self._n_samples())
         warn(f"{_PROBLEMS[problem]} See problems_ for counts.")
 
+    def _triggers(self) -> list[str]:
+        names = self._class_of if self.triggers is None else _segments.list_of(self.triggers)
+        return [str(name) for name in names]
+
     def _read_markers(self, markers: Any) -> list[Task]:
         tasks = []
         last = round(self._layout.tmin * self._layout.sfreq) + self._layout.n_times - 1
         for marker in () if markers is None else markers:
             sample, name = _input.read_marker(marker)
-            if name.startswith(FEEDBACK_PREFIX):
+            if name is not None and name.startswith(FEEDBACK_PREFIX):
                 event = name.removeprefix(FEEDBACK_PREFIX)
                 if event in self._class_of:
                     tasks.append((sample, FEEDBACK, sample, self._class_of[event]))
@@ -362,8 +372,12 @@ class StreamDecoder(Saveable, BaseEstimator):
                     warn(
                         f"Feedback names none of the events {list(self._class_of)}; it is ignored."
                     )
-            elif name in self._class_of and self._schedule.step is None:
+            elif self._schedule.step is not None:
+                continue
+            elif name is None or name in self._triggers():
                 tasks.append((sample + last, TRIAL, sample, 0))
+            elif name not in self._seen:
+                warn(f"A marker is ignored, as it is none of the triggers {self._triggers()}.")
         return tasks
 
     def _run_raw(
@@ -374,11 +388,11 @@ class StreamDecoder(Saveable, BaseEstimator):
         stop: Callable[[], bool] | None,
     ) -> None:
         _input.read_chunk(self._layout, raw, 0, 1)  # fail before anything changes
-        samples, names = _segments.recording_events(raw, self._class_of)
-        if self.step is None and self._class_of.keys().isdisjoint(names):
+        samples, names = _segments.recording_events(raw, self._triggers())
+        if self.step is None and set(self._triggers()).isdisjoint(names):
             raise ValueError(
-                f"The recording has none of the events {list(self._class_of)}, only "
-                f"{sorted(set(names))}. Rename them, or set step to decide without markers."
+                f"The recording has none of the events {self._triggers()}, only "
+                f"{sorted(set(names))}. Name its triggers, or set a step to decide without any."
             )
         self._restart()
         self._schedule.bad_spans = _segments.bad_spans(raw)
