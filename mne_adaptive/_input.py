@@ -47,7 +47,10 @@ def as_sources(X: Any, info: mne.Info | None = None, tmin: float = 0.0) -> list[
         raise TypeError("A list must hold only Epochs or only Raw. Pass one kind.")
     if is_raw(sources[0]):
         return sources
-    sources = [s if s.preload else s.copy().drop_bad(verbose="error") for s in sources]
+    sources = [source if source.preload else source.copy() for source in sources]
+    for source in sources:
+        if not source.preload:
+            source.drop_bad(verbose="error")
     if not any(len(source) for source in sources):
         raise ValueError("The Epochs hold no trials. See epochs.drop_log for why.")
     return [source for source in sources if len(source)]

@@ -9,7 +9,6 @@ from helpers import random_covariance
 from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
-from pyriemann.utils.geodesic import geodesic_riemann
 from scipy import linalg, optimize, signal, stats
 
 from mne_adaptive import core
@@ -98,9 +97,11 @@ def test_trial_covariances_survive_an_offset(rng, offset):
 
 
 @given(rngs, sizes, st.floats(0, 1))
-def test_geodesic_matches_pyriemann(rng, d, rate):
+def test_geodesic_is_the_formula(rng, d, rate):
     a, b = random_covariance(rng, d), random_covariance(rng, d)
-    assert_allclose(core.geodesic_step(a, b, rate=rate), geodesic_riemann(a, b, rate), atol=1e-9)
+    root = linalg.sqrtm(a)
+    step = linalg.fractional_matrix_power(linalg.inv(root) @ b @ linalg.inv(root), rate)
+    assert_allclose(core.geodesic_step(a, b, rate=rate), root @ step @ root, atol=1e-9)
 
 
 @given(rngs, st.integers(3, 10))

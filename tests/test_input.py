@@ -19,9 +19,13 @@ def filtered(raw):
 
 
 def test_import_loads_no_heavy_package():
-    code = "import sys, mne_adaptive; print(*{m.split('.')[0] for m in sys.modules})"
-    loaded = subprocess.check_output([sys.executable, "-c", code], text=True).split()
-    assert not {"matplotlib", "mne_lsl", "dask", "distributed"} & set(loaded)
+    def heavy(statement):
+        code = f"import sys; {statement}; print(*sys.modules)"
+        loaded = subprocess.check_output([sys.executable, "-c", code], text=True).split()
+        return {"matplotlib", "mne_lsl", "dask", "distributed"} & set(loaded)
+
+    # Before 1.13, MNE's own classes bring matplotlib along.
+    assert heavy("import mne_adaptive") == heavy("from mne.decoding import LinearModel")
 
 
 def test_every_form_of_input_gives_the_same(raws):

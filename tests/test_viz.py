@@ -67,6 +67,8 @@ def test_without_positions_it_says_why(days):
 
 @pytest.mark.parametrize("ch_type", ["mag", "grad"])
 def test_meg_maps_match_mne(ch_type):
+    if not hasattr(mne.channels, "read_meg_canonical_info"):
+        pytest.skip("this MNE ships no MEG sensor positions")
     info = mne.channels.read_meg_canonical_info("neuromag")
     values, rows = np.random.default_rng(0).standard_normal(306), mne.pick_types(info, meg=ch_type)
     (image,) = images(viz.plot_topomaps(values, info, ch_type=ch_type))
