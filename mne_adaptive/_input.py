@@ -288,9 +288,11 @@ def read_features(estimator: Any, X: Any, *, reset: bool = False) -> Array:
                 f"{type(estimator).__name__} takes features (n_trials, n_features), not a "
                 "signal. Put AdaptiveCSP or IntervalMeans before it with make_pipeline."
             )
-        options = {"dtype": float, "ensure_all_finite": False}
-        checked = bool(plain and X.size)
-        X = validate_data(estimator, X, reset=reset, skip_check_array=checked, **options)
+        if plain and X.size and reset:  # all that validate_data would do, faster
+            estimator.n_features_in_ = X.shape[1]
+            vars(estimator).pop("feature_names_in_", None)
+        else:
+            X = validate_data(estimator, X, reset=reset, dtype=float, ensure_all_finite=False)
     if not np.isfinite(X).all():
         trial, feature = np.argwhere(~np.isfinite(X))[0]
         raise ValueError(

@@ -87,6 +87,13 @@ def test_probabilities_stay_near_the_true_posterior(rng, scheme, means, shares):
     assert np.abs(result.probabilities - truth)[600:].mean() < 0.025
 
 
+def test_labels_do_no_harm_among_many_weak_features(rng):
+    means = np.outer([-1, 1], np.full(80, 0.12))
+    calibration, test = gaussian_classes(rng, 500, means), gaussian_classes(rng, 900, means)
+    estimator = ma.AdaptiveLDA("mean_pcov").fit(*calibration)
+    assert ma.replay(estimator, *test, 0).accuracy > estimator.score(*test) - 0.02
+
+
 def test_a_run_of_one_class_does_bounded_harm(rng):
     estimator = ma.AdaptiveLDA().fit(*gaussian_classes(rng, 300, TWO))
     run = TWO[1] + rng.standard_normal((300, 3))

@@ -119,8 +119,9 @@ class AdaptiveLDA(LinearDiscriminant):
         What to follow: the pooled mean; that and the pooled covariance; or, from
         labels, the class means with the pooled covariance. A trial without a label
         gives ``"mean_pcov"`` only its covariance.
-    mean_rate : float
-        Weight of a new trial in a running mean. The first trials weigh more.
+    mean_rate : float | "auto"
+        Weight of a new trial in a running mean. The first trials weigh more. ``"auto"`` is
+        0.05, and less for class means with many features and little separation.
     cov_rate : float | "auto"
         Its weight in the covariance. ``"auto"`` is ``0.1 / (n_features + 1)``, at most 0.03.
     window : int | None
@@ -152,7 +153,7 @@ class AdaptiveLDA(LinearDiscriminant):
         self,
         scheme: str = "pmean",
         *,
-        mean_rate: float = 0.05,
+        mean_rate: float | str = "auto",
         cov_rate: float | str = "auto",
         window: int | None = None,
         shrinkage: float | str | None = "auto",
@@ -172,7 +173,8 @@ class AdaptiveLDA(LinearDiscriminant):
     def _check_params(self) -> None:
         super()._check_params()
         check_choice("scheme", self.scheme, ("pmean", "pmean_pcov", "mean_pcov"))
-        check_rate("mean_rate", self.mean_rate)
+        if self.mean_rate != "auto":
+            check_rate("mean_rate, unless 'auto',", self.mean_rate)
         if self.cov_rate != "auto":
             check_rate("cov_rate, unless 'auto',", self.cov_rate)
         if self.window is not None:
@@ -185,7 +187,7 @@ class AdaptiveLDA(LinearDiscriminant):
             indices,
             shrinkage=None if self.shrinkage == "auto" else self.shrinkage_,
             scheme=self.scheme,
-            mean_rate=self.mean_rate,
+            mean_rate=None if self.mean_rate == "auto" else float(self.mean_rate),
             cov_rate=None if self.cov_rate == "auto" else float(self.cov_rate),
             window=self.window,
         )

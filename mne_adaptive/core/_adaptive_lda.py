@@ -237,6 +237,19 @@ class LDATracker:
         return within_class_weights(pooled_weights, offsets, (1 - gamma) * priors, least_within)
 
 
+def _auto_mean_rate(model: Discriminant, scheme: str) -> float:
+    """0.05, unless class means that young would be mostly noise.
+
+    Their noise grows with the dimension; it is held to a tenth of their squared
+    distance. The pooled mean matters in a few directions only.
+    """
+    if scheme != "mean_pcov":
+        return 0.05
+    overlaps = model.weights @ model.offsets.T
+    distances = np.diag(overlaps) + np.diag(overlaps)[:, None] - 2 * overlaps
+    return float(np.clip(0.1 * distances.max() / model.offsets.shape[1], 1e-3, 0.05))
+
+
 def track_discriminant(
     model: Discriminant,
     features: Array,
@@ -244,7 +257,7 @@ def track_discriminant(
     *,
     shrinkage: float | None,
     scheme: str,
-    mean_rate: float,
+    mean_rate: float | None,
     cov_rate: float | None,
     window: int | None,
 ) -> LDATracker:
@@ -266,7 +279,7 @@ def track_discriminant(
         n_calibration=n_trials,
         supervised=scheme == "mean_pcov",
         tracks_covariance=scheme != "pmean",
-        mean_rate=mean_rate,
+        mean_rate=_auto_mean_rate(model, scheme) if mean_rate is None else mean_rate,
         cov_rate=min(0.03, 0.1 / (n_features + 1)) if cov_rate is None else cov_rate,
         window=window,
     )

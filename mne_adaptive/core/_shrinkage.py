@@ -37,11 +37,13 @@ class Scatter:
         return float(np.clip(n / (n - 1) ** 2 * noise / distance, 0, 1))
 
     def solve(self, rows: Array, shrinkage: float, target: float | None = None) -> Array:
-        """Multiply rows by the inverse of the shrunk covariance."""
+        """Multiply rows by the inverse of the shrunk covariance. This uses the scatter up."""
         ridge = shrinkage * (target or self.mean_variance or 1.0)
         if shrinkage < 1e-9:
             return self.solve_path(rows, np.array([0.0]))[0]
-        shrunk = (1 - shrinkage) * self.matrix
+        shrunk = self.matrix
+        del self.matrix  # factored in place, which saves a tenth of a fit
+        shrunk *= 1 - shrinkage
         np.fill_diagonal(shrunk, shrunk.diagonal() + ridge)
         factor = linalg.cho_factor(shrunk, lower=True, overwrite_a=True, check_finite=False)
         if not self.dual:

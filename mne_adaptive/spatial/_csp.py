@@ -17,7 +17,8 @@ class AdaptiveCSP(SpatialEstimator, SignalTransformer):
 
     ``transform`` returns the log variance of each component, shape
     ``(n_trials, n_components)``. The classes take turns: component 0 is strongest
-    in the first class, component 1 in the second, and so on.
+    in the first class, component 1 in the second, and so on. Adaptation assumes
+    the calibration's class shares; a long run of one class misleads it.
 
     Parameters
     ----------
