@@ -38,7 +38,7 @@ html_sidebars = {
 html_theme_options = {
     "header_links_before_dropdown": 5,
     "navbar_align": "left",
-    "secondary_sidebar_items": {"**": ["page-toc"], "auto_tutorials/*": []},
+    "secondary_sidebar_items": {"*": ["page-toc"], "generated/*": ["page-toc"]},
 }
 
 if "MNE_ADAPTIVE_DATA" in os.environ:

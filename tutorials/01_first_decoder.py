@@ -40,7 +40,8 @@ decoder.plot_patterns()
 # Replay
 # ------
 # :func:`~mne_adaptive.replay` runs a copy as if live. It decodes a trial, then learns
-# from it, and uses the labels only to score. The curve stays far above chance.
+# from it, and uses the labels only to score. After the first few trials, the curve
+# stays far above chance.
 
 result = ma.replay(decoder, tuesday)
 print(f"Adapting: {result.accuracy:.0%}")
@@ -50,8 +51,7 @@ result.plot()
 # What changed
 # ------------
 # The adapted copy is ``result.estimator``. Its motor patterns peak in the same
-# places, but are patchy: the bottom row shows the electrodes whose gain changed. Component 2
-# has grown, along with the alpha rhythm that it picks up.
+# places, but are patchy: the bottom row shows the electrodes whose gain changed.
 
 result.estimator[0].plot_adaptation(components=[0, 1, 2, 3])
 

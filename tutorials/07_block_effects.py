@@ -31,7 +31,7 @@ result.plot()
 # Audit a split
 # -------------
 # Here is the same mistake as it looks in a script. The audit names it, and the two scores
-# show its size.
+# show its size. With so few blocks the honest score is noisy, and may fall well below chance.
 
 epochs = mne.make_fixed_length_epochs(rest, 2.0, preload=True)
 labels = np.arange(len(epochs)) * 4 // len(epochs) % 2

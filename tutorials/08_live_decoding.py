@@ -59,7 +59,7 @@ wednesday = ma.simulation.simulate_motor_imagery(20, seed=2, gains=0.3)
 decisions = stream.set_params(step=0.1).run(wednesday)
 
 # %%
-# The gains are new again. The curve rises
+# The gains are new again, so the first ten seconds are unreliable. Then the curve rises
 # during each "right" trial (red) and falls during each "left" one (blue). It lags, as
 # each decision looks back on three seconds.
 

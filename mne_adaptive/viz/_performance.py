@@ -62,7 +62,7 @@ def plot_running_accuracy(
     ax.axhline(chance, color="0.5", linestyle=":", label=f"Chance: {chance:.0%}")
     ax.set(xlabel="Trial", ylabel=f"Accuracy, latest {window} trials", ylim=(-0.02, 1.02))
     ax.xaxis.set_major_locator(MaxNLocator(integer=True))
-    ax.legend(loc="best", framealpha=0.8, edgecolor="none")
+    ax.legend(loc="lower right", framealpha=0.8, edgecolor="none")
     return finish(fig, show)
 
 
