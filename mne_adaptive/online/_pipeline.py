@@ -58,6 +58,17 @@ class AdaptivePipeline(Adaptive, pipeline.Pipeline):
 
     _entry: Entry | None = None
 
+    # Spelled out, since scikit-learn's defaults change between its releases.
+    def __init__(
+        self,
+        steps: Any,
+        *,
+        transform_input: None = None,
+        memory: None = None,
+        verbose: bool = False,
+    ) -> None:
+        super().__init__(steps, transform_input=transform_input, memory=memory, verbose=verbose)
+
     def fit(
         self, X: Any, y: Any = None, *, verbose: Verbose = None, **params: Any
     ) -> "AdaptivePipeline":
