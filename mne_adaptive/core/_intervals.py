@@ -60,5 +60,5 @@ def select_intervals(trials: Array, classes: Array, n_intervals: int) -> Array:
         edges = np.flatnonzero(~np.concatenate([[False], joins, [False]])) - 1
         start, stop = edges[edges < peak].max() + 1, edges[edges > peak].min()
         free[start:stop] = False
-        bounds.append((start, stop))
+        bounds.append((int(start), int(stop)))
     return np.array(sorted(bounds))

@@ -126,7 +126,7 @@ def _assign_folds(labels: Array, groups: Array) -> Array:
     own = [
         np.unique(blocks[labels == label], return_inverse=True)[1] for label in np.unique(labels)
     ]
-    n_folds = max(min(numbers.max() + 1 for numbers in own), 2)
+    n_folds = max(min(int(numbers.max()) + 1 for numbers in own), 2)
     folds = np.empty(len(labels), int)
     for label, numbers in zip(np.unique(labels), own, strict=True):
         folds[labels == label] = numbers * n_folds // (numbers.max() + 1)

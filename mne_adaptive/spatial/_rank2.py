@@ -99,7 +99,7 @@ class Rank2LogisticRegression(Classifier, SpatialEstimator):
 
 def _choose_penalty(covs: Array, indices: Array) -> float:
     candidates = collapsing_penalty(covs, indices) * np.logspace(-0.2, -3, 8)
-    n_folds = min(5, np.bincount(indices).min())
+    n_folds = min(5, int(np.bincount(indices).min()))
     if n_folds < 2:
         raise ValueError("Choosing C needs two trials of each class. Pass more, or set C.")
     margins = np.empty((len(candidates), len(covs)))
