@@ -19,6 +19,7 @@ lint: $(VENV)/has-test
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+	$(BIN)/lint-imports
 
 docs: $(VENV)/has-docs
 	$(BIN)/sphinx-build -W --keep-going docs docs/_build

@@ -1,29 +1,30 @@
 """Decoders by name. Import the functions from ``mne_adaptive``."""
 
+import importlib
 from collections.abc import Callable
 from functools import cache, partial
 from importlib.metadata import entry_points
 from typing import Any
 
-from ._checks import warn
-from .classifiers._kalman import VariationalKalmanClassifier
-from .classifiers._lda import AdaptiveLDA
-from .decoders import ERPDecoder, MotorImageryDecoder
-from .features._intervals import IntervalMeans
-from .online._pipeline import make_pipeline
-from .spatial._csp import AdaptiveCSP
-from .spatial._rank2 import Rank2LogisticRegression
+from ._support._checks import warn
 
 __all__ = ["list_decoders", "make_decoder", "register"]
 
 _GROUP = "mne_adaptive.decoders"
+
+
+def _ours(module: str, name: str) -> Callable[[], Any]:
+    """Our decoders lie in the layers above, and are imported when one is asked for."""
+    return lambda: getattr(importlib.import_module(f"{__package__}.{module}"), name)()
+
+
 _factories: dict[str, Callable[..., Any]] = {
-    "motor": MotorImageryDecoder,
-    "erp": ERPDecoder,
-    "csp-lda": lambda: make_pipeline(AdaptiveCSP(), AdaptiveLDA()),
-    "csp-kalman": lambda: make_pipeline(AdaptiveCSP(), VariationalKalmanClassifier()),
-    "intervals-lda": lambda: make_pipeline(IntervalMeans(), AdaptiveLDA("pmean_pcov")),
-    "rank2": Rank2LogisticRegression,
+    "motor": _ours("decoders", "MotorImageryDecoder"),
+    "erp": _ours("decoders", "ERPDecoder"),
+    "csp-lda": _ours("online._recipes", "csp_lda"),
+    "csp-kalman": _ours("online._recipes", "csp_kalman"),
+    "intervals-lda": _ours("online._recipes", "intervals_lda"),
+    "rank2": _ours("spatial._rank2", "Rank2LogisticRegression"),
 }
 
 

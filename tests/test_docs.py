@@ -29,9 +29,10 @@ def test_code_runs_and_decodes(page, tmp_path, monkeypatch):
 
 def test_every_public_name_and_flag_is_documented():
     reference = (ROOT / "docs" / "api.rst").read_text(encoding="utf-8").split()
-    modules = ("core", "evaluation", "simulation", "viz")
+    modules = ("core", "decoders", "evaluation", "io", "registry", "simulation", "viz")
     names = {*ma.__all__, *(name for module in modules for name in getattr(ma, module).__all__)}
-    assert names - {*modules, "__version__"} <= set(reference)
-    flags = set(re.findall(r'"(--[a-z-]+)"', Path(cli.__file__).read_text(encoding="utf-8")))
+    assert names - {*modules, "cli", "__version__"} <= set(reference)
+    commands = "".join(p.read_text("utf-8") for p in Path(cli.__file__).parent.glob("*.py"))
+    flags = set(re.findall(r'"(--[a-z-]+)"', commands))
     manual = (ROOT / "docs" / "command_line.rst").read_text(encoding="utf-8")
     assert flags <= set(re.findall(r"--[a-z-]+", manual))

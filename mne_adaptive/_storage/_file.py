@@ -11,8 +11,8 @@ from typing import Any
 
 import numpy as np
 
-from .._checks import check_output, is_number, logger
-from .._files import replacing
+from .._support._checks import check_output, is_number, logger
+from .._support._files import replacing
 from .._version import __version__
 from ..core._linalg import Array
 from ._decode import Decoder

@@ -4,22 +4,92 @@ import numpy as np
 from scipy.spatial.distance import cdist, pdist
 from sklearn.cluster import KMeans
 
-from .._base_classifier import FeatureClassifier
-from .._checks import check_choice, check_count
+from .._base._classifier import FeatureClassifier, FeatureModel
+from .._base._estimator import FITTED, from_model
+from .._base._model import Scores
+from .._data._features import Columns
+from .._support._checks import check_choice, check_count
 from ..core._kalman import PRIOR_RATE, PRIOR_SHAPE, KalmanPosterior, fit_posterior
 from ..core._linalg import Array
 from ..core._outliers import OUTLIER_POWER
+from ..core._stored import stored
 
 # For standardised features: wide enough for classes three deviations apart.
 _PRIOR_VARIANCE = 10.0
 
 
+@stored("KalmanBasis", "center scale centres width")
 @dataclass(frozen=True)
-class KalmanState:
+class KalmanBasis:
+    """The bias, the standardised features, and Gaussians about some centres."""
+
+    center: Array
+    scale: Array
+    centres: Array
+    width: float
+
+    def of(self, features: Array) -> Array:
+        standard = (features - self.center) / self.scale
+        # An artefact keeps its direction, but not its leverage.
+        peak = np.abs(standard).max(axis=1, keepdims=True)
+        standard = standard / np.maximum(peak / 1e100, 1)
+        power = np.mean(standard**2, axis=1, keepdims=True)
+        standard = standard / np.sqrt(np.maximum(power / OUTLIER_POWER, 1))
+        parts = [np.ones((len(features), 1)), standard]
+        if len(self.centres):
+            distances = cdist(standard, self.centres, "sqeuclidean")
+            parts.append(np.exp(-distances / (2 * self.width**2)))
+        return np.concatenate(parts, axis=1)
+
+
+@stored("KalmanModel", "columns classes basis window posteriors n_unlabelled")
+@dataclass(frozen=True)
+class KalmanModel(FeatureModel):
+    basis: KalmanBasis
+    window: int
     posteriors: tuple[KalmanPosterior, ...]
     n_unlabelled: int = 0  # trials since the latest label
+    learns_labels = True
+
+    def decide(self, trace: Array) -> Scores:
+        basis = self.basis.of(trace)
+        logits = np.array([p.logit(basis, self.n_unlabelled + 1) for p in self.posteriors]).T
+        if len(self.classes) == 2:
+            return Scores(self.classes, np.concatenate([np.zeros_like(logits), logits], axis=1))
+        return Scores(self.classes, -np.logaddexp(0, -logits))
+
+    def learnt(self, trace: Array, index: int | None) -> "KalmanModel":
+        model = replace(self, n_unlabelled=self.n_unlabelled + 1)
+        return model if index is None else model.taught(trace, index)
+
+    def memo(self, trace: Array) -> Array:
+        return trace
+
+    def taught(self, memo: Array, index: int) -> "KalmanModel":
+        basis = self.basis.of(memo)[0]
+        pairs = zip(self.posteriors, _tracked(self.classes), strict=True)
+        updated = [
+            p.updated(basis, index == own, self.n_unlabelled, self.window) for p, own in pairs
+        ]
+        return replace(self, posteriors=tuple(updated), n_unlabelled=0)
+
+    def reestimated(self, block: Array) -> "KalmanModel":
+        return replace(self, n_unlabelled=len(block))
+
+    def reports(self, trace: Array) -> dict[str, float]:
+        lowest = min(posterior.precision for posterior in self.posteriors)
+        return {"precision": lowest} if np.isfinite(lowest) else {}
+
+    def covariances(self) -> Array:
+        unit = np.eye(len(self.posteriors[0].cov))
+        return np.array([p.cov + self.n_unlabelled / p.precision * unit for p in self.posteriors])
 
 
+def _tracked(classes: Array) -> range:
+    return range(1, 2) if len(classes) == 2 else range(len(classes))
+
+
+@stored("VariationalKalmanClassifier", FITTED)
 class VariationalKalmanClassifier(FeatureClassifier):
     """Bayesian logistic classifier that infers how fast to adapt.
 
@@ -55,8 +125,12 @@ class VariationalKalmanClassifier(FeatureClassifier):
         The labels.
     """
 
-    _learns_labels = True
-    _state: KalmanState
+    precision_ = from_model(
+        "The inferred precision of the diffusion.",
+        lambda model: np.array([p.precision for p in model.posteriors]),
+    )
+    weights_ = from_model("The posterior mean.", lambda m: np.array([p.mean for p in m.posteriors]))
+    covariance_ = from_model("The posterior covariance.", KalmanModel.covariances)
 
     def __init__(
         self,
@@ -71,95 +145,36 @@ class VariationalKalmanClassifier(FeatureClassifier):
         self.n_nonlinear = n_nonlinear
         self.random_state = random_state
 
-    @property
-    def precision_(self) -> Array:
-        """The inferred precision of the diffusion."""
-        return np.array([posterior.precision for posterior in self._posteriors()])
-
-    @property
-    def weights_(self) -> Array:
-        """The posterior mean."""
-        return np.array([posterior.mean for posterior in self._posteriors()])
-
-    @property
-    def covariance_(self) -> Array:
-        """The posterior covariance."""
-        covs = np.array([posterior.cov for posterior in self._posteriors()])
-        widening = self._state.n_unlabelled / self.precision_
-        return covs + widening[:, None, None] * np.eye(covs.shape[1])
-
-    def _posteriors(self) -> tuple[KalmanPosterior, ...]:
-        self._check_fitted()
-        return self._state.posteriors
-
-    def _adaptation_precision(self) -> float | None:
-        return float(self.precision_.min()) if self.adaptive else None
-
     def _check_params(self) -> None:
         check_choice("adaptive", self.adaptive, (True, False))
         check_count("window", self.window)
         check_count("n_nonlinear", self.n_nonlinear, least=0)
 
-    def _calibrate(self, features: Array, indices: Array) -> None:
-        self._center = features.mean(axis=0)
-        spread = features.std(axis=0)
-        varies = spread > 1e-12 * np.abs(self._center)
-        self._scale = np.where(varies, spread, np.inf)
-        self._place_nonlinear_basis((features - self._center) / self._scale)
-        basis = self._basis(features)
-        precision = PRIOR_SHAPE / PRIOR_RATE if self.adaptive else np.inf
-        prior_variance = _PRIOR_VARIANCE / np.sqrt(features.shape[1])
-        posteriors = []
-        for index in self._tracked_classes():
-            mean, cov = fit_posterior(basis, indices == index, prior_variance)
-            posteriors.append(KalmanPosterior(mean, cov, precision, np.empty((0, 4))))
-        self._state = KalmanState(tuple(posteriors))
+    def _tuned(self, model: KalmanModel) -> KalmanModel:
+        return model if model.window == self.window else replace(model, window=self.window)
 
-    def _place_nonlinear_basis(self, standard: Array) -> None:
-        self._centres, self._width = standard[:0], 1.0
+    def _calibrate(
+        self, columns: Columns, classes: Array, features: Array, indices: Array
+    ) -> KalmanModel:
+        basis = self._place_basis(features)
+        precision = PRIOR_SHAPE / PRIOR_RATE if self.adaptive else np.inf
+        expanded, variance = basis.of(features), _PRIOR_VARIANCE / np.sqrt(features.shape[1])
+        fits = [fit_posterior(expanded, indices == index, variance) for index in _tracked(classes)]
+        posteriors = tuple(KalmanPosterior(*fit, precision, np.empty((0, 4))) for fit in fits)
+        return KalmanModel(columns, classes, basis, self.window, posteriors)
+
+    def _place_basis(self, features: Array) -> KalmanBasis:
+        center, spread = features.mean(axis=0), features.std(axis=0)
+        scale = np.where(spread > 1e-12 * np.abs(center), spread, np.inf)
+        standard = (features - center) / scale
+        if not self.n_nonlinear:
+            return KalmanBasis(center, scale, standard[:0], 1.0)
         if self.n_nonlinear > len(np.unique(standard, axis=0)):
             raise ValueError(
                 f"n_nonlinear={self.n_nonlinear} exceeds the number of distinct calibration "
                 f"trials (n_samples={len(standard)}). Lower it."
             )
-        if self.n_nonlinear:
-            kmeans = KMeans(self.n_nonlinear, n_init=3, random_state=self.random_state)
-            self._centres = kmeans.fit(standard).cluster_centers_
-            spacing = np.median(pdist(self._centres)) / 2 if self.n_nonlinear > 1 else 0
-            self._width = float(max(spacing, np.sqrt(kmeans.inertia_ / len(standard))) or 1)
-
-    def _tracked_classes(self) -> range:
-        return range(1, 2) if len(self.classes_) == 2 else range(len(self.classes_))
-
-    def _basis(self, features: Array) -> Array:
-        standard = (features - self._center) / self._scale
-        # An artefact keeps its direction, but not its leverage.
-        peak = np.abs(standard).max(axis=1, keepdims=True)
-        standard = standard / np.maximum(peak / 1e100, 1)
-        power = np.mean(standard**2, axis=1, keepdims=True)
-        standard = standard / np.sqrt(np.maximum(power / OUTLIER_POWER, 1))
-        parts = [np.ones((len(features), 1)), standard]
-        if len(self._centres):
-            distances = cdist(standard, self._centres, "sqeuclidean")
-            parts.append(np.exp(-distances / (2 * self._width**2)))
-        return np.concatenate(parts, axis=1)
-
-    def _scores(self, trace: Array) -> Array:
-        basis, n_steps = self._basis(trace), self._state.n_unlabelled + 1
-        logits = np.array([p.logit(basis, n_steps) for p in self._state.posteriors]).T
-        if len(self.classes_) == 2:
-            return np.concatenate([np.zeros_like(logits), logits], axis=1)
-        return -np.logaddexp(0, -logits)
-
-    def _reestimate(self, block: Array) -> None:
-        self._state = replace(self._state, n_unlabelled=len(block))
-
-    def _observe(self, trace: Array) -> None:
-        self._state = KalmanState(self._state.posteriors, self._state.n_unlabelled + 1)
-
-    def _teach(self, memo: Array, index: int) -> None:
-        basis, n_steps = self._basis(memo)[0], self._state.n_unlabelled
-        pairs = zip(self._state.posteriors, self._tracked_classes(), strict=True)
-        self._state = KalmanState(
-            tuple(p.updated(basis, index == own, n_steps, self.window) for p, own in pairs)
-        )
+        kmeans = KMeans(self.n_nonlinear, n_init=3, random_state=self.random_state).fit(standard)
+        spacing = np.median(pdist(kmeans.cluster_centers_)) / 2 if self.n_nonlinear > 1 else 0
+        width = float(max(spacing, np.sqrt(kmeans.inertia_ / len(standard))) or 1)
+        return KalmanBasis(center, scale, kmeans.cluster_centers_, width)

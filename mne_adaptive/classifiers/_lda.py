@@ -1,45 +1,85 @@
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
-from .._base_classifier import FeatureClassifier
-from .._checks import check_choice, check_count, check_rate, is_number
-from ..core._adaptive_lda import LDAState, track_discriminant
-from ..core._lda import (
-    Discriminant,
-    class_contrast,
-    cross_validated_errors,
-    fit_discriminant,
-)
+from .._base._classifier import FeatureClassifier, FeatureModel
+from .._base._estimator import FITTED, from_model
+from .._base._model import Scores
+from .._data._features import Columns
+from .._support._checks import check_choice, check_count, check_rate, is_number
+from ..core._adaptive_lda import LDAState, LDATracker, track_discriminant
+from ..core._lda import Discriminant, class_contrast, cross_validated_errors, fit_discriminant
 from ..core._linalg import Array
+from ..core._stored import stored
 
 _CV_SHRINKAGES = np.concatenate([np.logspace(-4, -1, 10), np.linspace(0.15, 1, 18)])
 
 
-class LinearDiscriminant(FeatureClassifier):
+@stored("LDAModel", "columns classes shrinkage priors fitted")
+@dataclass(frozen=True)
+class LDAModel(FeatureModel):
+    shrinkage: float
+    priors: Array  # the user's; the discriminant keeps the calibration's class shares
+    fitted: Discriminant
+
+    def discriminant(self) -> Discriminant:
+        """As it is now, in the features' own unit."""
+        return self.fitted
+
+    def prior_change(self) -> Array:
+        return np.log(self.priors / self.fitted.priors)
+
+    def intercept(self) -> Array:
+        now = self.discriminant()
+        return class_contrast(now.bias() - now.weights @ now.center + self.prior_change())
+
+    def decide(self, trace: Array) -> Scores:
+        return Scores(self.classes, self.fitted.scores(trace) + self.prior_change())
+
+
+@stored("AdaptiveLDAModel", "columns classes shrinkage priors fitted tracker tracked")
+@dataclass(frozen=True)
+class AdaptiveLDAModel(LDAModel):
+    tracker: LDATracker
+    tracked: LDAState
+    adapts = True
+
+    @property
+    def learns_labels(self) -> bool:
+        return self.tracker.supervised
+
+    def discriminant(self) -> Discriminant:
+        now, scale = self.tracked.model, self.tracker.scale
+        center = self.tracker.center + scale * now.center
+        return Discriminant(center, now.offsets * scale, now.weights / scale, now.priors)
+
+    def decide(self, trace: Array) -> Scores:
+        scores = self.tracked.model.scores(self.tracker.standardize(trace))
+        return Scores(self.classes, scores + self.prior_change())
+
+    def learnt(self, trace: Array, index: int | None) -> "AdaptiveLDAModel":
+        model = replace(self, tracked=self.tracker.observe(self.tracked, trace[0]))
+        return model if index is None else model.taught(trace, index)
+
+    def memo(self, trace: Array) -> Array | None:
+        return trace if self.learns_labels else None
+
+    def taught(self, memo: Array, index: int) -> "AdaptiveLDAModel":
+        return replace(self, tracked=self.tracker.teach(self.tracked, memo[0], index))
+
+    def reestimated(self, block: Array) -> "AdaptiveLDAModel":
+        return replace(self, tracked=self.tracker.reestimate(self.tracked, block))
+
+
+class _LDA(FeatureClassifier):
     shrinkage: float | str | None
     priors: Any
-
-    @property
-    def coef_(self) -> Array:
-        """The current weights, shape ``(1, n_features)`` or ``(n_classes, n_features)``."""
-        return class_contrast(self._current().weights)
-
-    @property
-    def intercept_(self) -> Array:
-        """The current bias, shape ``(1,)`` or ``(n_classes,)``."""
-        model = self._current()
-        return class_contrast(model.bias() - model.weights @ model.center + self._prior_change)
-
-    @property
-    def means_(self) -> Array:
-        """The current class means, shape ``(n_classes, n_features)``."""
-        model = self._current()
-        return model.center + model.offsets
-
-    def _current(self, calibrated: bool = False) -> Discriminant:
-        """The discriminant in the features' own unit."""
-        raise NotImplementedError
+    coef_ = from_model("The current weights.", lambda m: class_contrast(m.discriminant().weights))
+    intercept_ = from_model("The current bias.", LDAModel.intercept)
+    means_ = from_model("The current class means.", lambda model: model.discriminant().means())
+    shrinkage_ = from_model("The calibration's shrinkage intensity.", lambda model: model.shrinkage)
+    priors_ = from_model("The prior class probabilities.", lambda model: model.priors.copy())
 
     def _check_params(self) -> None:
         gamma: Any = self.shrinkage
@@ -48,20 +88,19 @@ class LinearDiscriminant(FeatureClassifier):
                 f"shrinkage must be 'auto', 'cv', None or a number from 0 to 1; got {gamma!r}."
             )
 
-    def _fit_discriminant(self, features: Array, indices: Array) -> Discriminant:
-        if self.shrinkage == "auto":
-            gamma = None
-        elif self.shrinkage == "cv":
-            gamma = _cross_validate_shrinkage(features, indices)
+    def _calibrate(
+        self, columns: Columns, classes: Array, features: Array, indices: Array
+    ) -> LDAModel:
+        if self.shrinkage == "cv":
+            gamma: float | None = _cross_validate_shrinkage(features, indices)
         else:
-            gamma = float(self.shrinkage or 0)
-        model, self.shrinkage_ = fit_discriminant(features, indices, gamma)
-        self.priors_ = _check_priors(self.priors, model.priors)
-        self._prior_change = np.log(self.priors_ / model.priors)
-        return model
+            gamma = None if self.shrinkage == "auto" else float(self.shrinkage or 0)
+        fitted, gamma = fit_discriminant(features, indices, gamma)
+        return LDAModel(columns, classes, gamma, _check_priors(self.priors, fitted.priors), fitted)
 
 
-class ShrinkageLDA(LinearDiscriminant):
+@stored("ShrinkageLDA", FITTED)
+class ShrinkageLDA(_LDA):
     """Linear discriminant analysis with a shrunk covariance. It does not adapt.
 
     The covariance is ``(1 - γ) Σ + γ ν I``, where ν is the mean variance. With
@@ -94,18 +133,9 @@ class ShrinkageLDA(LinearDiscriminant):
         self.shrinkage = shrinkage
         self.priors = priors
 
-    def _calibrate(self, features: Array, indices: Array) -> None:
-        self._state = self._fit_discriminant(features, indices)
 
-    def _current(self, calibrated: bool = False) -> Discriminant:
-        self._check_fitted()
-        return self._state
-
-    def _scores(self, trace: Array) -> Array:
-        return self._state.scores(trace) + self._prior_change
-
-
-class AdaptiveLDA(LinearDiscriminant):
+@stored("AdaptiveLDA", FITTED)
+class AdaptiveLDA(_LDA):
     """Linear discriminant analysis that follows drifting features.
 
     Until it adapts, it equals :class:`ShrinkageLDA`. The label-free schemes assume
@@ -146,9 +176,6 @@ class AdaptiveLDA(LinearDiscriminant):
         The labels and their prior probabilities.
     """
 
-    _adapts = True
-    _state: LDAState
-
     def __init__(
         self,
         scheme: str = "pmean",
@@ -166,10 +193,6 @@ class AdaptiveLDA(LinearDiscriminant):
         self.shrinkage = shrinkage
         self.priors = priors
 
-    @property
-    def _learns_labels(self) -> bool:  # type: ignore[override]
-        return self.scheme == "mean_pcov"
-
     def _check_params(self) -> None:
         super()._check_params()
         check_choice("scheme", self.scheme, ("pmean", "pmean_pcov", "mean_pcov"))
@@ -180,38 +203,22 @@ class AdaptiveLDA(LinearDiscriminant):
         if self.window is not None:
             check_count("window", self.window, least=2)
 
-    def _calibrate(self, features: Array, indices: Array) -> None:
-        self._tracker = track_discriminant(
-            self._fit_discriminant(features, indices),
+    def _calibrate(
+        self, columns: Columns, classes: Array, features: Array, indices: Array
+    ) -> LDAModel:
+        static = super()._calibrate(columns, classes, features, indices)
+        tracker = track_discriminant(
+            static.fitted,
             features,
             indices,
-            shrinkage=None if self.shrinkage == "auto" else self.shrinkage_,
+            shrinkage=None if self.shrinkage == "auto" else static.shrinkage,
             scheme=self.scheme,
             mean_rate=None if self.mean_rate == "auto" else float(self.mean_rate),
             cov_rate=None if self.cov_rate == "auto" else float(self.cov_rate),
             window=self.window,
         )
-        self._state = self._tracker.start(features, self.shrinkage_)
-
-    def _current(self, calibrated: bool = False) -> Discriminant:
-        self._check_fitted()
-        model = (self._initial_state if calibrated else self._state).model
-        scale = self._tracker.scale
-        center = self._tracker.center + scale * model.center
-        return Discriminant(center, model.offsets * scale, model.weights / scale, model.priors)
-
-    def _scores(self, trace: Array) -> Array:
-        return self._state.model.scores(self._tracker.standardize(trace)) + self._prior_change
-
-    def _reestimate(self, block: Array) -> None:
-        self._state = self._tracker.reestimate(self._state, block)
-
-    def _observe(self, trace: Array) -> None:
-        self._state = self._tracker.observe(self._state, trace[0])
-
-    def _teach(self, memo: Array | None, index: int) -> None:
-        if memo is not None:
-            self._state = self._tracker.teach(self._state, memo[0], index)
+        tracked = tracker.start(features, static.shrinkage)
+        return AdaptiveLDAModel(**vars(static), tracker=tracker, tracked=tracked)
 
 
 def _check_priors(priors: Any, shares: Array) -> Array:

@@ -11,6 +11,7 @@ from ._linalg import Array
 from ._outliers import OUTLIER_POWER, Streak, extend_streak, typical_trials
 from ._running import slide_window, update_mean, warm_rate
 from ._shrinkage import Scatter, keep_invertible
+from ._stored import stored
 
 _HEAD_START = 5
 # Longer than a spatial filter's: when the signal jumps, the filter moves first.
@@ -18,6 +19,10 @@ _PATIENCE = 8
 _RECENT = 80
 
 
+@stored(
+    "LDAState",
+    "model pooled_mean class_means n_seen n_labelled recent precision window class_windows streak",
+)
 @dataclass(frozen=True)
 class LDAState:
     """What has been learnt since calibration, in standardised features."""
@@ -34,6 +39,11 @@ class LDAState:
     streak: Streak | None = None
 
 
+@stored(
+    "LDATracker",
+    "center scale model axes variances shrinkage n_calibration supervised tracks_covariance "
+    "mean_rate cov_rate window",
+)
 @dataclass(frozen=True)
 class LDATracker:
     """A calibrated LDA and the rules by which it follows the features.

@@ -6,6 +6,7 @@ import numpy as np
 
 from ._lda import Discriminant
 from ._linalg import Array
+from ._stored import stored
 
 # The hypotheses: which part of the observed shift is drift?
 _DRIFT_PARTS = np.linspace(0, 1, 6)
@@ -14,6 +15,7 @@ _LOG_PRIOR = np.log([2.0, 1, 1, 1, 1, 4])
 _LEAST_SHARE = 0.01
 
 
+@stored("ClassAxes", "projection means shares share_change")
 @dataclass(frozen=True)
 class ClassAxes:
     """The span of the class means, scaled so that each class is a unit Gaussian."""

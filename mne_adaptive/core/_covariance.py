@@ -102,3 +102,11 @@ def fill_null_directions(cov: Array, reference: Array) -> Array:
     projector = null @ null.T
     level = np.trace(cov) / np.trace(reference)
     return cov + min(level, 1.0) * projector @ reference @ projector
+
+
+def type_scales(variances: Array, types: Array) -> Array:
+    scales = np.ones(len(variances))
+    for kind in set(types):
+        alive = variances[(types == kind) & (variances > 0)]
+        scales[types == kind] = np.sqrt(np.median(alive)) if len(alive) else 1.0
+    return scales

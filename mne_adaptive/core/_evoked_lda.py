@@ -10,8 +10,9 @@ from scipy.optimize import minimize
 from scipy.special import logsumexp
 
 from ._lda import consecutive_folds
-from ._linalg import TINY, Array, inv_sqrtm, sqrtm
+from ._linalg import TINY, Array, inv_sqrtm
 from ._shrinkage import shrinkage_intensity
+from ._stored import stored
 from ._toeplitz import cross_spectra, shrink_spectra, solve_toeplitz, spatial_covariance
 
 _BATCH = 20  # trials between two solves
@@ -19,14 +20,19 @@ _MEMORY = 1000
 _LEAST_SHRINKAGE = 0.01
 
 
-def _denoise(offsets: Array, spatial: Array, counts: Array) -> Array:
+def _denoise(offsets: Array, spatial: Array, whitener: Array, counts: Array) -> Array:
     """Damp the spatial directions in which class means differ by little but noise."""
-    whitened = offsets @ inv_sqrtm(spatial)
+    whitened = offsets @ whitener
     power, axes = np.linalg.eigh(np.einsum("ktc,ktd->cd", whitened, whitened))
     noise = offsets.shape[1] * (1 - 1 / len(counts)) * np.sum(1 / counts)
-    return whitened @ (axes * (power / (power + noise))) @ axes.T @ sqrtm(spatial)
+    return whitened @ (axes * (power / (power + noise))) @ axes.T @ whitener @ spatial
 
 
+@stored(
+    "EvokedLDA",
+    "means counts priors spectra shrinkage n_seen usual_size usual_trust gain bias pending "
+    "offsets weights whitener",
+)
 @dataclass(frozen=True)
 class EvokedLDA:
     means: Array
@@ -117,11 +123,12 @@ class EvokedLDA:
         return replace(self, whitener=inv_sqrtm(self._spatial()))
 
     def solved(self) -> "EvokedLDA":
-        offsets = _denoise(self.means - self.means.mean(axis=0), self._spatial(), self.counts)
+        whitener = inv_sqrtm(spatial := self._spatial())
+        offsets = _denoise(self.means - self.means.mean(axis=0), spatial, whitener, self.counts)
         # The offsets sum to zero, which saves one solve.
         others = solve_toeplitz(shrink_spectra(self.spectra, self.shrinkage), offsets[1:])
         weights = np.concatenate([-others.sum(axis=0, keepdims=True), others])
-        return replace(self._whitened(), offsets=offsets, weights=weights)
+        return replace(self, whitener=whitener, offsets=offsets, weights=weights)
 
     def _spatial(self) -> Array:
         return spatial_covariance(shrink_spectra(self.spectra, _LEAST_SHRINKAGE))

@@ -7,6 +7,7 @@ from scipy import linalg
 
 from ._linalg import Array, symmetrize
 from ._shrinkage import gaussian_intensity, keep_invertible
+from ._stored import stored
 
 # The ridge may fade by this share before the inverse is rebuilt.
 _FADE = 0.1
@@ -60,6 +61,7 @@ def update_extended_inverse(inverse: Array, sample: Array, *, rate: float) -> Ar
     return linalg.blas.dger(-1.0, image, image, a=scaled.T, overwrite_a=True).T
 
 
+@stored("RunningPrecision", "moment inverse shrinkage squared_weights pending rates")
 @dataclass(frozen=True)
 class RunningPrecision:
     """The inverse of a running covariance plus a ridge that does not fade.

@@ -82,3 +82,8 @@ def peak_signs(patterns: Array) -> Array:
     """Signs that make the largest entry of each pattern positive."""
     peaks = patterns[np.arange(len(patterns)), np.abs(patterns).argmax(axis=1)]
     return np.where(peaks < 0, -1.0, 1.0)
+
+
+def aligned(maps: Array, guide: Array) -> Array:
+    """Flip maps, whose sign is free, to agree with a guide."""
+    return maps * np.where(np.sum(maps * guide, axis=-1, keepdims=True) < 0, -1, 1)

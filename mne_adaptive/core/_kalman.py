@@ -13,6 +13,7 @@ import numpy as np
 
 from ._linalg import Array, symmetrize
 from ._running import slide_window
+from ._stored import stored
 
 # The Gamma prior on ν: mean 100, variance 1e6.
 PRIOR_SHAPE = 0.01
@@ -91,6 +92,7 @@ def infer_precision(window: Array, start: float) -> tuple[float, list[float]]:
     return math.exp(position), energies
 
 
+@stored("KalmanPosterior", "mean cov precision window")
 @dataclass(frozen=True)
 class KalmanPosterior:
     """A Gaussian belief about the weights, as of the latest label."""

@@ -6,6 +6,7 @@ import numpy as np
 
 from ._linalg import Array
 from ._shrinkage import Scatter
+from ._stored import stored
 
 
 def class_means(features: Array, classes: Array) -> tuple[Array, Array]:
@@ -20,6 +21,7 @@ def class_contrast(rows: Array) -> Array:
     return rows[1:] - rows[:1] if len(rows) == 2 else rows.copy()
 
 
+@stored("Discriminant", "center offsets weights priors")
 @dataclass(frozen=True)
 class Discriminant:
     """Gaussian classes with one covariance, described about their pooled mean."""
@@ -28,6 +30,9 @@ class Discriminant:
     offsets: Array  # class means minus the centre
     weights: Array  # offsets times the inverse covariance
     priors: Array
+
+    def means(self) -> Array:
+        return self.center + self.offsets
 
     def bias(self) -> Array:
         return np.log(self.priors) - (self.weights * self.offsets).sum(axis=1) / 2

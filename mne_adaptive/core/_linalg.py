@@ -8,6 +8,8 @@ import numpy as np
 import numpy.typing as npt
 from scipy.linalg import lapack
 
+from ._stored import stored
+
 Array = npt.NDArray[Any]
 
 # Rounding to float32 leaves about 1e-14 of the largest variance in an empty
@@ -76,6 +78,7 @@ def estimate_rank(cov: Array) -> int:
     return int(np.sum(values > RANK_TOLERANCE * values[-1]))
 
 
+@stored("Subspace", "scale basis")
 @dataclass(frozen=True)
 class Subspace:
     """Coordinates in which a covariance has full rank and no unit.

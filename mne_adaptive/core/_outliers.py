@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ._linalg import TINY, Array
+from ._stored import stored
 
 # A power ratio: about five and a half times the usual amplitude.
 OUTLIER_POWER = 30.0
@@ -33,6 +34,7 @@ def similar_power(cov: Array, reference: Array) -> bool:
     return bool(1 / OUTLIER_POWER < size < OUTLIER_POWER)
 
 
+@stored("Streak", "count mean")
 @dataclass(frozen=True)
 class Streak:
     """Consecutive outliers that resemble each other."""

@@ -8,6 +8,7 @@ import numpy as np
 from ._linalg import Array, expm, inv_sqrtm, logm, map_eigenvalues, sqrtm, symmetrize
 from ._outliers import Streak, extend_streak, similar_power
 from ._running import update_mean, warm_rate
+from ._stored import stored
 
 # How many trials the calibration counts for. An arithmetic mean is slow to follow
 # power that has fallen, so it gets the shorter start.
@@ -73,6 +74,7 @@ def geometric_mean(batches: WeightedCovariances) -> Array:
     return mean
 
 
+@stored("Reference", "cov n_seen streak")
 @dataclass(frozen=True)
 class Reference:
     """A running covariance that skips artefacts and follows lasting jumps."""

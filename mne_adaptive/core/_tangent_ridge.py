@@ -11,6 +11,7 @@ from ._linalg import TINY, Array, map_eigenvalues
 from ._outliers import Streak, extend_streak
 from ._running import slide_window, update_mean, warm_rate
 from ._shrinkage import Scatter
+from ._stored import stored
 from ._tangent import unvectorize, vectorize
 
 # Penalties, in units of a trial's squared norm. People differ more than days do.
@@ -75,6 +76,7 @@ def _score_model(scores: Array, targets: Array) -> Discriminant:
     return Discriminant(np.zeros(n_classes), offsets, offsets / variance, shares)
 
 
+@stored("Prior", "weights metric")
 @dataclass(frozen=True)
 class Prior:
     """What other people's trials say about the weights."""
@@ -92,6 +94,11 @@ def cap_norms(features: Array, norm: float) -> Array:
     return features * (norm / np.maximum(norms, norm))
 
 
+@stored(
+    "TangentRidge",
+    "weights model axes norm prior features targets mean moved recent offset n_seen settling "
+    "n_in_lesson class_spread travel travel_noise streak",
+)
 @dataclass(frozen=True)
 class TangentRidge:
     """The classifier, and how far its scores have drifted.

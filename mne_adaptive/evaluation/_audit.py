@@ -5,7 +5,7 @@ import numpy as np
 from scipy import stats
 from sklearn.model_selection import check_cv
 
-from .. import _input
+from .._data._sources import as_sources
 from ..core._linalg import Array
 from ._splitters import label_runs, trial_labels
 from ._trial_facts import loaded, trial_spans
@@ -129,7 +129,7 @@ def _imbalance(labels: Array, scoring: Any) -> Iterator[Finding]:
 
 
 def _rejected(epochs: Any) -> Iterator[Finding]:
-    logs = [entry for source in _input.as_sources(epochs) for entry in source.drop_log]
+    logs = [entry for source in as_sources(epochs) for entry in source.drop_log]
     n_rejected = sum(bool(set(entry) - _NOT_ARTEFACTS - {"EQUALIZED_COUNT"}) for entry in logs)
     if n_rejected:
         yield Finding(

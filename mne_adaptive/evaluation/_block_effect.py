@@ -6,8 +6,8 @@ import numpy as np
 from sklearn.base import clone
 from sklearn.model_selection import StratifiedKFold
 
-from .. import _input
-from .._checks import Verbose, check_count, check_positive, log_level, logger
+from .._data._sources import is_raw
+from .._support._checks import Verbose, check_count, check_positive, log_level, logger
 from ..classifiers._lda import ShrinkageLDA
 from ..core._linalg import Array
 from ..features._spectral import LogBandPower
@@ -117,7 +117,7 @@ def block_effect_test(
     result : BlockEffectResult
         The accuracies, a verdict and a plot.
     """
-    if not _input.is_raw(raw):
+    if not is_raw(raw):
         raise TypeError(f"block_effect_test needs a Raw; got {type(raw).__name__}.")
     check_positive("duration", duration)
     counts = sorted(set(np.atleast_1d(n_blocks).tolist())) or [0]

@@ -6,13 +6,15 @@ import numpy as np
 from sklearn.base import clone
 from sklearn.metrics import roc_auc_score
 
-from .. import _input
-from .._base_classifier import event_labels
-from .._checks import Verbose, check_count, log_level
-from .._labels import check_labels, index_classes
+from .._base._classifier import event_labels, verdict
+from .._base._estimator import state_of
+from .._data._sources import holds_raw
+from .._support._checks import Verbose, check_count, log_level
+from .._support._classes import check_labels, index_classes
 from ..core._linalg import Array
 from ..online._pipeline import as_adaptive
-from ..online._replay import ReplayResult, replay, runnable
+from ..online._replay import replay, runnable
+from ..online._result import ReplayResult
 from ..registry import make_decoder
 from ._comparison import MODES, Comparison, baseline_of
 from ._statistics import balanced_paired_test, bit_rate, confidence_interval, holm
@@ -85,7 +87,7 @@ def compare(
         A table of scores, with the runs behind it.
     """
     modes = check_modes(modes, label_delay)
-    if _input.holds_raw(test):
+    if holds_raw(test):
         raise TypeError("compare scores trials. Cut the test Raw into mne.Epochs first.")
     if share_trials(calibration, test):
         raise ValueError(
@@ -109,25 +111,27 @@ def compare(
 def _runs(
     fitted: Any, test: Any, y: Any, modes: list[str], label_delay: int
 ) -> Iterator[tuple[str, ReplayResult]]:
-    runner = runnable(fitted)
-    labels = event_labels(runner, test) if y is None else y
+    runner: Any = runnable(fitted)
+    model = state_of(runner).model
+    labels = event_labels(model, test) if y is None else y
     if labels is None:
         raise ValueError("The test data carry no labels. Pass y_test.")
     labels = check_labels(labels, count_trials(test))
     index_classes(labels, runner.classes_)
 
     def frozen(estimator: Any) -> ReplayResult:
-        predictions, probabilities = estimator._decide(estimator._traced(test))
+        decided = verdict(estimator, test)
+        predictions, probabilities = decided.labels(), decided.probabilities()
         return ReplayResult(predictions, probabilities, labels, estimator.classes_, estimator, None)
 
     for mode in modes:
         if mode == "static":
             yield mode, frozen(runner)
-        elif mode == "block-adapted" and runner._adapts:
+        elif mode == "block-adapted" and model.adapts:
             yield mode, frozen(deepcopy(runner).adapt(test))
-        elif mode == "label-free" and runner._adapts:
+        elif mode == "label-free" and model.adapts:
             yield mode, replay(runner, test, labels)
-        elif mode == "supervised" and runner._learns_labels:
+        elif mode == "supervised" and model.learns_labels:
             yield mode, replay(runner, test, labels, label_delay)
 
 
@@ -152,8 +156,8 @@ def _score(name: str, mode: str, result: ReplayResult) -> Row:
     }
 
 
-def _auc(labels: Array, probabilities: Array | None, classes: Array) -> float:
-    if probabilities is None or len(np.unique(labels)) < 2:
+def _auc(labels: Array, probabilities: Array | None, classes: Array | None) -> float:
+    if probabilities is None or classes is None or len(np.unique(labels)) < 2:
         return np.nan
     # Odds, since a probability near 1 rounds to ties sooner than the others near 0.
     logs = np.log(probabilities + 1e-300)

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 import mne
 import numpy as np
 
-from ..online._replay import ReplayResult
+from ..online._result import ReplayResult
 from ._statistics import chance_bound
 from ._table import Row, Tabular, html_notes, html_table, text_table
 

@@ -4,9 +4,10 @@ from typing import Any
 import numpy as np
 from sklearn.model_selection import BaseCrossValidator, TimeSeriesSplit
 
-from .. import _input
-from .._checks import check_count
-from .._labels import check_labels, labels_from_events
+from .._data._labels import labels_from_events
+from .._data._sources import read_events
+from .._support._checks import check_count
+from .._support._classes import check_labels
 from ..core._linalg import Array
 from ._trial_facts import count_trials, read_metadata, trial_spans
 
@@ -19,7 +20,7 @@ def label_runs(labels: Array) -> Array:
 def trial_labels(X: Any, y: Any) -> Array:
     if y is not None:
         return check_labels(y, count_trials(X))
-    events = _input.read_events(X)
+    events = read_events(X)
     if events is None:
         raise ValueError("The classes are unknown. Pass y, or Epochs with events.")
     return labels_from_events(events)

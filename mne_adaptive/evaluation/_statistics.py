@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from scipy import special, stats
 
-from .._checks import check_count, is_number
+from .._support._checks import check_count, is_number
 from ..core._linalg import Array
 
 

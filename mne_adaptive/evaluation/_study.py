@@ -16,13 +16,12 @@ import mne
 from sklearn.base import clone
 from tqdm.auto import tqdm
 
-from .._checks import Verbose, import_extra, log_level, logger
-from .._files import replacing
-from .._segments import list_of
+from .._support._checks import Verbose, import_extra, list_of, log_level, logger
+from .._support._files import replacing
+from ..io._manifest import Subjects, read_manifest
+from ..io._recordings import Preprocessing, cut_pair, read_recording
 from ._compare import check_modes, compare, name_decoders
 from ._comparison import MODES
-from ._manifest import Subjects, read_manifest
-from ._recordings import Preprocessing, cut_pair, read_recording
 from ._study_result import StudyResult
 
 # Warning filters and MNE's log level are global, so one process runs one subject.

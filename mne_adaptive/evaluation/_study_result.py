@@ -6,7 +6,7 @@ import mne
 import numpy as np
 from scipy import stats
 
-from .._checks import check_choice
+from .._support._checks import check_choice
 from ._comparison import MODES, Key, add_figure, baseline_note, baseline_of
 from ._statistics import holm
 from ._table import Row, Tabular, html_notes, html_table, text_table

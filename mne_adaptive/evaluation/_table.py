@@ -4,8 +4,8 @@ import html
 from os import PathLike
 from typing import Any
 
-from .._checks import check_output
-from .._files import write_table
+from .._support._checks import check_output
+from .._support._files import write_table
 
 Row = dict[str, Any]
 _HEADINGS = {"auc": "AUC", "p_value": "p", "n_subjects": "Subjects", "ci": "95% CI"}

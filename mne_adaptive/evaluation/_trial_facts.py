@@ -6,7 +6,7 @@ from typing import Any
 import mne
 import numpy as np
 
-from .._input import as_sources, holds_raw, is_epochs, is_mne
+from .._data._sources import as_sources, holds_raw, is_epochs, is_mne
 from ..core._linalg import Array
 
 

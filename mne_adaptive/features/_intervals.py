@@ -1,22 +1,67 @@
-from collections.abc import Callable
-from typing import Any
+from dataclasses import dataclass, replace
+from typing import Any, cast
 
 import mne
 import numpy as np
 
-from .._base_signal import SignalTransformer
-from .._channels import Layout
-from .._checks import check_count
-from .._labels import encode_classes
-from .._maps import ScalpMaps
-from .._trials import Block, Trials
+from .._base._estimator import FITTED, from_model
+from .._base._model import Maps
+from .._base._signal import SignalEstimator, SignalModel, Transformer
+from .._data._calibration import Calibration
+from .._data._channels import Layout
+from .._data._trials import Block, Trials
+from .._support._checks import check_count
 from ..core._intervals import interval_weights, select_intervals
 from ..core._lda import Discriminant, class_contrast
 from ..core._linalg import Array
 from ..core._reference import arithmetic_mean
+from ..core._stored import stored
 
 
-class IntervalMeans(SignalTransformer):
+@stored("IntervalModel", "layout classes covariance scales bounds")
+@dataclass(frozen=True)
+class IntervalModel(SignalModel[Trials]):
+    covariance: Array  # predicts missing channels
+    scales: Array
+    bounds: Array  # in samples
+
+    @classmethod
+    def of(cls, block: Block, bounds: Array) -> "IntervalModel":
+        layout = block.layout
+        scales = layout.scales() if len(set(layout.types())) > 1 else np.ones(layout.n_channels)
+        return cls(layout, None, arithmetic_mean(block.covariances), scales, bounds)
+
+    def intervals(self) -> Array:
+        return self.layout.tmin + (self.bounds - [0, 1]) / (self.layout.sfreq or 1)
+
+    def transform(self, trace: Trials) -> Array:
+        layout, n_times = self.layout, trace.data.shape[2]
+        bounds = self.bounds + round((layout.tmin - trace.tmin) * (layout.sfreq or 0))
+        if bounds.min() < 0 or bounds.max() > n_times:
+            raise ValueError(
+                f"Trials of {n_times} samples from {trace.tmin:g} s do not cover the intervals "
+                f"({self.intervals().min():g} to {self.intervals().max():g}). Cut them like "
+                "the calibration's."
+            )
+        means = trace.imputed(lambda: self.covariance) @ interval_weights(bounds, n_times)
+        return (means.swapaxes(1, 2) / self.scales).reshape(len(trace), -1)
+
+    def maps_of(self, discriminant: Discriminant) -> Maps:
+        """A linear classifier on interval means, seen as one map an interval.
+
+        The pattern is the difference of class means, which is the covariance times the
+        weights. Two classes give second minus first; more, each against the average.
+        """
+        filters, patterns = (
+            class_contrast(rows).reshape(-1, len(self.scales))
+            for rows in (discriminant.weights, discriminant.offsets)
+        )
+        names = span_names(self.intervals(), self.layout, len(discriminant.priors))
+        return Maps(filters / self.scales, patterns * self.scales, names, "filters", True)
+
+
+@stored("IntervalMeans", FITTED)
+class IntervalMeans(Transformer, SignalEstimator):
     """The mean amplitude of each channel in time intervals, for evoked responses.
 
     ``transform`` returns the shape ``(n_trials, n_intervals * n_channels)``,
@@ -43,6 +88,8 @@ class IntervalMeans(SignalTransformer):
         calibrated on an array without ``info``.
     """
 
+    intervals_ = from_model("The first and last sample of each interval.", IntervalModel.intervals)
+
     def __init__(
         self,
         intervals: Any = "auto",
@@ -55,12 +102,6 @@ class IntervalMeans(SignalTransformer):
         self.n_intervals = n_intervals
         self.picks = picks
         self.info = info
-
-    @property
-    def intervals_(self) -> Array:
-        """The first and last sample of each interval, in seconds."""
-        self._check_fitted()
-        return self._layout.tmin + (self._bounds - [0, 1]) / (self._layout.sfreq or 1)
 
     def get_feature_names_out(self, input_features: Any = None) -> Array:
         """Name the features, such as ``Pz 300-400 ms``.
@@ -75,38 +116,25 @@ class IntervalMeans(SignalTransformer):
         names : ndarray of str, shape (n_features,)
             One name a feature.
         """
-        spans = span_names(self.intervals_, self._layout)
-        channels = [self._layout.name(k) for k in range(self._layout.n_channels)]
-        return np.array([f"{channel} {span}" for span in spans for channel in channels], object)
+        layout = cast(Layout, self._state().model.layout)
+        spans = span_names(self.intervals_, layout)
+        return np.array([f"{name} {span}" for span in spans for name in layout.names()], object)
 
-    @property
-    def _needs_labels(self) -> bool:  # type: ignore[override]
+    def _needs_labels(self) -> bool:
         return isinstance(self.intervals, str)
 
     def _check_params(self) -> None:
         check_count("n_intervals", self.n_intervals)
 
-    def _calibrate(self, block: Block, labels: Array | None) -> None:
-        self._measure(block)
-        self._bounds = self._find_bounds(block, labels)
+    def _calibrate(self, calibration: Calibration) -> IntervalModel:
+        block = calibration.block
+        if not (isinstance(self.intervals, str) and self.intervals == "auto"):
+            return IntervalModel.of(block, self._given_bounds(block.layout))
+        model = IntervalModel.of(block, np.empty(0))
+        data, indices = block.whole().imputed(lambda: model.covariance), calibration.classes()[1]
+        return replace(model, bounds=select_intervals(data, indices, self.n_intervals))
 
-    def _fit_bounds(self, block: Block, bounds: Array) -> "IntervalMeans":
-        """Calibrate with intervals given in samples."""
-        with self._calibrating():
-            self._layout, self._bounds = block.layout, bounds
-            self._measure(block)
-        return self
-
-    def _measure(self, block: Block) -> None:
-        self._covariance = arithmetic_mean(block.covariances)
-        mixed = len(set(self._layout.types())) > 1
-        self._scales = self._layout.scales() if mixed else np.ones(self._layout.n_channels)
-
-    def _find_bounds(self, block: Block, labels: Array | None) -> Array:
-        if isinstance(self.intervals, str) and self.intervals == "auto":
-            assert labels is not None
-            data = block.whole().imputed(lambda: self._covariance)
-            return select_intervals(data, encode_classes(labels)[1], self.n_intervals)
+    def _given_bounds(self, layout: Layout) -> Array:
         try:
             seconds = np.atleast_2d(np.array(self.intervals, float))
         except (TypeError, ValueError):
@@ -116,7 +144,6 @@ class IntervalMeans(SignalTransformer):
                 "intervals must be 'auto' or pairs (start, stop) in seconds; got "
                 f"{self.intervals!r}."
             )
-        layout = self._layout
         sfreq = layout.require_sfreq("Reading intervals in seconds")
         samples = (seconds - layout.tmin) * sfreq
         if samples.min() < -1 or samples.max() > layout.n_times:
@@ -132,50 +159,6 @@ class IntervalMeans(SignalTransformer):
         if (empty := bounds[:, 0] >= bounds[:, 1]).any():
             raise ValueError(f"The interval {seconds[empty][0]} holds no sample. Widen it.")
         return bounds
-
-    def _transform(self, trials: Trials) -> Array:
-        layout, n_times = self._layout, trials.data.shape[2]
-        bounds = self._bounds + round((layout.tmin - trials.tmin) * (layout.sfreq or 0))
-        if bounds.min() < 0 or bounds.max() > n_times:
-            raise ValueError(
-                f"Trials of {n_times} samples from {trials.tmin:g} s do not cover the intervals "
-                f"({self.intervals_.min():g} to {self.intervals_.max():g}). Cut them like "
-                "the calibration's."
-            )
-        means = trials.imputed(lambda: self._covariance) @ interval_weights(bounds, n_times)
-        return (means.swapaxes(1, 2) / self._scales).reshape(len(trials), -1)
-
-
-class IntervalMaps(ScalpMaps):
-    """A linear classifier on interval means, seen as one map an interval.
-
-    The pattern is the difference of class means, which is the covariance times the
-    weights. Two classes give second minus first; more give each against the average.
-    """
-
-    _changing_maps = "filters"
-    _maps_share_a_unit = True
-
-    def __init__(self, means: IntervalMeans, model: Callable[[bool], Discriminant]) -> None:
-        self._means = means
-        self._model = model
-
-    def _check_fitted(self) -> None:
-        self._means._check_fitted()
-
-    def _signal_layout(self) -> Layout:
-        return self._means._layout
-
-    def _maps(self, calibrated: bool) -> tuple[Array, Array]:
-        model, scales = self._model(calibrated), self._means._scales
-        filters, patterns = (
-            class_contrast(rows).reshape(-1, len(scales)) for rows in (model.weights, model.offsets)
-        )
-        return filters / scales, patterns * scales
-
-    def _component_names(self) -> list[str]:
-        n_classes = len(self._model(False).priors)
-        return span_names(self._means.intervals_, self._means._layout, n_classes)
 
 
 def span_names(intervals: Array, layout: Layout, n_classes: int = 2) -> list[str]:

@@ -1,19 +1,81 @@
-from typing import Any
+from dataclasses import dataclass, replace
+from typing import Any, cast
 
 import mne
 import numpy as np
 
-from .._base_signal import SignalTransformer
-from .._checks import check_count
-from .._trials import Block, Trials
+from .._base._estimator import FITTED
+from .._base._signal import SignalEstimator, SignalModel, Transformer
+from .._data._calibration import Calibration
+from .._data._channels import Layout
+from .._data._trials import Block, Trials
+from .._support._checks import check_count
 from ..core._band_power import band_bins, log_band_power
 from ..core._linalg import Array
 from ..core._reflection import reflection_coefficients
+from ..core._stored import stored
 
 
-class _ChannelFeatures(SignalTransformer):
+@stored("ChannelModel", "layout classes bands order usual")
+@dataclass(frozen=True)
+class ChannelModel(SignalModel[Trials]):
     """A few features a channel. A missing channel gets its calibration average."""
 
+    bands: Array | None  # of log band power; without them, reflection coefficients
+    order: int
+    usual: Array
+
+    @classmethod
+    def of(cls, block: Block, bands: Array | None, order: int = 0) -> "ChannelModel":
+        model = cls(block.layout, None, bands, order, np.empty(0))
+        total, count = np.zeros(()), np.zeros(())
+        for trials in block:
+            if not trials.is_remainder:
+                present = np.ones(trials.data.shape[:2], bool)
+                present = present if trials.missing is None else ~trials.missing
+                total = total + np.sum(model.compute(trials.data) * present[..., None], axis=0)
+                count = count + present.sum(axis=0)
+        if not count.any():
+            raise ValueError("The Raw holds no whole window. Shorten duration.")
+        dead = np.asarray(block.layout.variances == 0)[:, None]
+        return replace(model, usual=np.where(dead, 0, total / np.maximum(count, 1)[:, None]))
+
+    def compute(self, data: Array) -> Array:
+        if self.bands is None:
+            return _reflect(data, self.order)[0]
+        return _band_power(data, self.bands, self.layout.require_sfreq("LogBandPower"))
+
+    def transform(self, trace: Trials) -> Array:
+        dead = np.asarray(self.layout.variances == 0)
+        absent = dead if trace.missing is None else dead | trace.missing
+        features = np.where(absent[..., None], self.usual, self.compute(trace.data))
+        return features.reshape(len(trace), -1)
+
+
+def _band_power(data: Array, edges: Array, sfreq: float) -> Array:
+    if edges.max() > sfreq / 2:
+        raise ValueError(
+            f"A band reaches {edges.max():g} Hz, above half the sampling rate of "
+            f"{sfreq:g} Hz. Lower it."
+        )
+    if not band_bins(edges, sfreq, data.shape[2]).any(axis=0).all():
+        raise ValueError(
+            f"Trials of {data.shape[2]} samples resolve {sfreq / data.shape[2]:.3g} Hz, "
+            "too coarse for these bands. Widen the bands, or lengthen the trials."
+        )
+    return log_band_power(data, edges, sfreq)
+
+
+def _reflect(data: Array, order: int) -> tuple[Array, Array]:
+    if data.shape[2] < order + 2:
+        raise ValueError(
+            f"order={order} needs trials of {order + 2} samples, but they have "
+            f"{data.shape[2]}. Lower the order."
+        )
+    return reflection_coefficients(data, order=order)
+
+
+class _ChannelFeatures(Transformer, SignalEstimator):
     def get_feature_names_out(self, input_features: Any = None) -> Array:
         """Name the features, channel by channel.
 
@@ -27,36 +89,11 @@ class _ChannelFeatures(SignalTransformer):
         names : ndarray of str, shape (n_features,)
             One name a feature.
         """
-        self._check_fitted()
-        channels = [self._layout.name(k) for k in range(self._layout.n_channels)]
+        channels = cast(Layout, self._state().model.layout).names()
         return np.array([f"{c} {kind}" for c in channels for kind in self._kinds()], object)
 
-    def _calibrate(self, block: Block, labels: Array | None) -> None:
-        total, count = np.zeros(()), np.zeros(())
-        for trials in block:
-            if not trials.is_remainder:
-                present = np.ones(trials.data.shape[:2], bool)
-                present = present if trials.missing is None else ~trials.missing
-                total = total + np.sum(self._compute(trials.data) * present[..., None], axis=0)
-                count = count + present.sum(axis=0)
-        if not count.any():
-            raise ValueError("The Raw holds no whole window. Shorten duration.")
-        assert self._layout.variances is not None
-        self._dead = self._layout.variances == 0
-        self._usual = np.where(self._dead[:, None], 0, total / np.maximum(count, 1)[:, None])
 
-    def _transform(self, trials: Trials) -> Array:
-        absent = self._dead if trials.missing is None else self._dead | trials.missing
-        features = np.where(absent[..., None], self._usual, self._compute(trials.data))
-        return features.reshape(len(trials), -1)
-
-    def _compute(self, data: Array) -> Array:
-        raise NotImplementedError
-
-    def _kinds(self) -> list[str]:
-        raise NotImplementedError
-
-
+@stored("LogBandPower", FITTED)
 class LogBandPower(_ChannelFeatures):
     """The natural log of each channel's variance in frequency bands.
 
@@ -88,38 +125,29 @@ class LogBandPower(_ChannelFeatures):
         self.picks = picks
         self.info = info
 
-    def _edges(self) -> Array:
-        pairs = list(self.bands.values()) if isinstance(self.bands, dict) else self.bands
-        try:
-            edges = np.atleast_2d(np.array(pairs, float))
-        except (TypeError, ValueError):
-            edges = np.empty(0)
-        if edges.shape[1:] != (2,) or not np.all((edges[:, 0] >= 0) & (np.diff(edges).T > 0)):
-            raise ValueError(
-                f"bands must be pairs (low, high) in Hz with 0 <= low < high; got {self.bands!r}."
-            )
-        return edges
-
     def _kinds(self) -> list[str]:
         if isinstance(self.bands, dict):
             return list(map(str, self.bands))
-        return [f"{low:g}-{high:g} Hz" for low, high in self._edges()]
+        return [f"{low:g}-{high:g} Hz" for low, high in band_edges(self.bands)]
 
-    def _compute(self, data: Array) -> Array:
-        edges, sfreq = self._edges(), self._layout.require_sfreq("LogBandPower")
-        if edges.max() > sfreq / 2:
-            raise ValueError(
-                f"A band reaches {edges.max():g} Hz, above half the sampling rate of "
-                f"{sfreq:g} Hz. Lower it."
-            )
-        if not band_bins(edges, sfreq, data.shape[2]).any(axis=0).all():
-            raise ValueError(
-                f"Trials of {data.shape[2]} samples resolve {sfreq / data.shape[2]:.3g} Hz, "
-                "too coarse for these bands. Widen the bands, or lengthen the trials."
-            )
-        return log_band_power(data, edges, sfreq)
+    def _calibrate(self, calibration: Calibration) -> ChannelModel:
+        return ChannelModel.of(calibration.block, band_edges(self.bands))
 
 
+def band_edges(bands: Any) -> Array:
+    pairs = list(bands.values()) if isinstance(bands, dict) else bands
+    try:
+        edges = np.atleast_2d(np.array(pairs, float))
+    except (TypeError, ValueError):
+        edges = np.empty(0)
+    if edges.shape[1:] != (2,) or not np.all((edges[:, 0] >= 0) & (np.diff(edges).T > 0)):
+        raise ValueError(
+            f"bands must be pairs (low, high) in Hz with 0 <= low < high; got {bands!r}."
+        )
+    return edges
+
+
+@stored("ReflectionCoefficients", FITTED)
 class ReflectionCoefficients(_ChannelFeatures):
     """Autoregressive features of each channel, by the lattice recursion.
 
@@ -165,8 +193,8 @@ class ReflectionCoefficients(_ChannelFeatures):
         variances : ndarray, shape (n_trials, n_channels * order)
             In the order of ``transform``.
         """
-        trials = self._traced(X)
-        return self._estimate(trials.data)[1].reshape(len(trials), -1)
+        trials = self._state().model.read(X)
+        return _reflect(trials.data, self.order)[1].reshape(len(trials), -1)
 
     def _check_params(self) -> None:
         check_count("order", self.order)
@@ -174,13 +202,5 @@ class ReflectionCoefficients(_ChannelFeatures):
     def _kinds(self) -> list[str]:
         return [f"rho{lag + 1}" for lag in range(self.order)]
 
-    def _estimate(self, data: Array) -> tuple[Array, Array]:
-        if data.shape[2] < self.order + 2:
-            raise ValueError(
-                f"order={self.order} needs trials of {self.order + 2} samples, but they have "
-                f"{data.shape[2]}. Lower the order."
-            )
-        return reflection_coefficients(data, order=self.order)
-
-    def _compute(self, data: Array) -> Array:
-        return self._estimate(data)[0]
+    def _calibrate(self, calibration: Calibration) -> ChannelModel:
+        return ChannelModel.of(calibration.block, None, self.order)

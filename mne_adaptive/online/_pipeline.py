@@ -1,31 +1,40 @@
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable
+from contextlib import suppress
 from copy import deepcopy
-from functools import partial
-from typing import TYPE_CHECKING, Any
+from typing import Any, cast
 
 import numpy as np
 from sklearn import pipeline
 from sklearn.base import is_classifier
 from sklearn.utils.metaestimators import available_if
+from sklearn.utils.validation import check_is_fitted
 
-from .. import _input
-from .._base import Adaptive
-from .._base_classifier import Classifier, score_accuracy, softmax
-from .._base_signal import SignalEstimator
-from .._channels import Layout
-from .._checks import Verbose
-from .._maps import ScalpMaps
-from .._trials import Block, Trials
-from ..classifiers._lda import LinearDiscriminant
+from .._base._classifier import score_accuracy, verdict
+from .._base._estimator import Adaptive, state_of
+from .._base._maps import ScalpMaps
+from .._base._model import output
+from .._base._saveable import Saveable
+from .._base._signal import SignalEstimator, calibration_for
+from .._base._state import State, Tally
+from .._data._calibration import read_calibration
+from .._data._sources import is_mne
+from .._data._trials import join, unwrap
+from .._support._checks import Verbose, log_level
 from ..core._linalg import Array
-from ..features._intervals import IntervalMaps, IntervalMeans
-from ._foreign import ContractStep, Entry, FrozenStep, deep_snapshot, keeps_contract
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
-
-_LEAVES = (SignalEstimator, Classifier)
-Outputs = Callable[[], Iterable[Any]]
+from ..core._reference import arithmetic_mean
+from ..core._stored import stored
+from ._chain import Chain
+from ._foreign import Entry
+from ._steps import (
+    is_fitted,
+    is_ours,
+    is_skipped,
+    leaves,
+    needs_labels,
+    restored_on_failure,
+    set_step_state,
+    step_state,
+)
 
 
 def _last_step_has(method: str) -> Callable[[Any], bool]:
@@ -33,10 +42,11 @@ def _last_step_has(method: str) -> Callable[[Any], bool]:
 
 
 def _can_transform(self: Any) -> bool:
-    return _is_skipped(self.steps[-1][1]) or hasattr(self.steps[-1][1], "transform")
+    return is_skipped(self.steps[-1][1]) or hasattr(self.steps[-1][1], "transform")
 
 
-class AdaptivePipeline(Adaptive, pipeline.Pipeline):
+@stored("AdaptivePipeline", "entry=_entry tally=_tally")
+class AdaptivePipeline(ScalpMaps, Adaptive, pipeline.Pipeline):
     """scikit-learn's Pipeline with ``adapt``, ``partial_fit`` and ``reset``.
 
     Adaptive steps follow the signal, and ordinary steps stay frozen. In
@@ -56,7 +66,9 @@ class AdaptivePipeline(Adaptive, pipeline.Pipeline):
         Likewise, and ignored. Pass ``verbose`` to the methods.
     """
 
+    # The steps keep their own states.
     _entry: Entry | None = None
+    _tally: Tally | None = None
 
     # Spelled out, since scikit-learn's defaults change between its releases.
     def __init__(
@@ -92,16 +104,8 @@ class AdaptivePipeline(Adaptive, pipeline.Pipeline):
             The calibrated pipeline.
         """
         self._check_steps()
-        frozen = [
-            deep_snapshot(d.step) for d in self._drivers(fitting=True) if isinstance(d, FrozenStep)
-        ]
-        try:
-            with self._calibrating(verbose):
-                self._fit_steps(X, y, params)
-        except BaseException:
-            for undo in frozen:
-                undo()
-            raise
+        with log_level(verbose), restored_on_failure(self._leaves(fitting=True)):
+            self._entry, self._tally = self._fit_steps(X, y, self._route(params))
         return self
 
     @available_if(_can_transform)
@@ -117,116 +121,84 @@ class AdaptivePipeline(Adaptive, pipeline.Pipeline):
     @available_if(_can_transform)
     def transform(self, X: Any) -> Array:
         """Pass trials through all steps. Changes nothing."""
-        trace = self._traced(X)
-        return _input.unwrap(trace[-1][0]._transform(trace[-1][1]))
+        return unwrap(output(self._state().model, X))
 
     @available_if(_last_step_has("predict"))
     def predict(self, X: Any) -> Array:
         """Decide each trial's class. Changes nothing."""
-        last, data = self._traced(X)[-1]
-        return last._decide(data)[0] if isinstance(last, Classifier) else last.step.predict(data)
+        return verdict(self, X).labels()
 
     @available_if(_last_step_has("predict_proba"))
     def predict_proba(self, X: Any) -> Array:
         """Estimate class probabilities, shape ``(n_trials, n_classes)``. Changes nothing."""
-        last, data = self._traced(X)[-1]
-        if isinstance(last, Classifier):
-            return softmax(last._scores(data))
-        return last.step.predict_proba(data)
+        return verdict(self, X).probabilities()
 
     @available_if(_last_step_has("predict_log_proba"))
     def predict_log_proba(self, X: Any) -> Array:
         """Estimate log probabilities with the last step. Changes nothing."""
-        last, data = self._traced(X)[-1]
-        return last.step.predict_log_proba(data)
+        last = verdict(self, X)
+        return last.step.predict_log_proba(last.data)
 
     @available_if(_last_step_has("decision_function"))
     def decision_function(self, X: Any) -> Array:
         """Score each trial with the last step. Changes nothing."""
-        return self._decision(self._traced(X))
+        return verdict(self, X).decisions()
 
     @available_if(_last_step_has("score"))
     def score(self, X: Any, y: Any = None, sample_weight: Any = None) -> float:
         """Measure the accuracy, against the events if ``y`` is None. Changes nothing."""
         if is_classifier(self.steps[-1][1]):
             return score_accuracy(self, X, y, sample_weight)
-        last, data = self._traced(X)[-1]
-        weights = {} if sample_weight is None else {"sample_weight": sample_weight}
-        return last.step.score(data, y, **weights)
+        last, weights = (
+            verdict(self, X),
+            {} if sample_weight is None else {"sample_weight": sample_weight},
+        )
+        return last.step.score(last.data, y, **weights)
 
-    def plot_filters(self, info: Any = None, **kwargs: Any) -> "Figure":
-        """Draw the first step's filters; for evoked responses, one map an interval.
-
-        It takes the arguments of :meth:`AdaptiveCSP.plot_filters`.
-        """
-        return self._scalp_maps().plot_filters(info, **kwargs)
-
-    def plot_patterns(self, info: Any = None, **kwargs: Any) -> "Figure":
-        """Draw the first step's patterns; for evoked responses, one map an interval.
-
-        It takes the arguments of :meth:`AdaptiveCSP.plot_patterns`.
-        """
-        return self._scalp_maps().plot_patterns(info, **kwargs)
-
-    def plot_adaptation(self, info: Any = None, **kwargs: Any) -> "Figure":
-        """Draw maps as calibrated, as adapted, and their difference.
-
-        It takes the arguments of :meth:`AdaptiveCSP.plot_adaptation`.
-        """
-        return self._scalp_maps().plot_adaptation(info, **kwargs)
+    def __sklearn_tags__(self) -> Any:
+        tags = super().__sklearn_tags__()
+        with suppress(TypeError, ValueError, AttributeError):  # fit reports unsound steps
+            tags.target_tags.required = any(map(needs_labels, self._leaves()))
+        return tags
 
     def __sklearn_is_fitted__(self) -> bool:
-        # Slices, and pipelines of fitted steps, were never fitted themselves.
-        if "_state" in vars(self):
+        # A pipeline of fitted steps was never fitted itself.
+        if self._tally is not None:
             return True
-        drivers = self._drivers()
-        sure = any(isinstance(d, Adaptive) or d._needs_labels for d in drivers)
-        return sure and all(driver.__sklearn_is_fitted__() for driver in drivers)
+        steps = self._leaves()
+        return any(is_ours(s) or needs_labels(s) for s in steps) and all(map(is_fitted, steps))
 
     def __getitem__(self, index: Any) -> Any:
         part = super().__getitem__(index)
-        if isinstance(index, slice) and "_state" in vars(self):
-            part._state = None
-            part._entry = None if index.start else self._entry
+        if isinstance(index, slice) and self._tally is not None:
+            part._entry, part._tally = None if index.start else self._entry, self._tally
         return part
 
-    @property
-    def _needs_labels(self) -> bool:  # type: ignore[override]
-        return any(driver._needs_labels for driver in self._drivers())
+    def _leaves(self, fitting: bool = False) -> list[Any]:
+        return [leaf for _, step in self.steps for leaf in leaves(step, fitting)]
 
-    @property
-    def _learns_labels(self) -> bool:  # type: ignore[override]
-        return any(driver._learns_labels for driver in self._drivers())
+    def _state(self, checked: bool = False) -> State:
+        if self._tally is None:
+            check_is_fitted(self)
+        steps = [] if self._entry is None else [State(self._entry, self._entry)]
+        steps += [step_state(step, checked) for step in self._leaves()]
+        calibrated = Chain(tuple(step.reset() for step in steps))
+        return State(calibrated, Chain(tuple(steps)), self._tally or steps[0].tally)
 
-    @property
-    def _adapts(self) -> bool:  # type: ignore[override]
-        return any(driver._adapts for driver in self._drivers())
+    def _checked_state(self) -> State:
+        return self._state(checked=True)
 
-    def _scalp_maps(self) -> ScalpMaps:
-        self._check_fitted()
-        steps = self._drivers()
-        if isinstance(steps[0], ScalpMaps):
-            return steps[0]
-        evoked = isinstance(steps[0], IntervalMeans) and len(steps) == 2
-        if evoked and isinstance(steps[1], LinearDiscriminant):
-            return IntervalMaps(steps[0], steps[1]._current)
-        raise ValueError(
-            "This pipeline has no scalp maps. They need a spatial estimator as first step, "
-            "or IntervalMeans followed directly by ShrinkageLDA or AdaptiveLDA."
-        )
-
-    def _drivers(self, fitting: bool = False) -> list[Any]:
-        """All steps, nested ones too, behind the private protocol."""
-        drivers: list[Any] = []
-        for _, step in self.steps:
-            drivers += [step] if isinstance(step, _LEAVES) else _as_drivers(step, fitting)
-        return drivers if self._entry is None else [self._entry, *drivers]
+    def _set_state(self, state: State) -> None:
+        states = cast(Chain, state.model).steps[self._entry is not None :]
+        for step, own in zip(self._leaves(), states, strict=True):
+            set_step_state(step, own)
+        self._tally = state.tally
 
     def _check_steps(self) -> None:
         if self.memory is not None or self.transform_input is not None:
             raise ValueError("AdaptivePipeline supports neither memory nor transform_input.")
         names = [name for name, _ in self.steps]
-        steps = [step for _, step in self.steps if not _is_skipped(step)]
+        steps = [step for _, step in self.steps if not is_skipped(step)]
         if not steps or len(set(names)) < len(names):
             raise ValueError(f"A pipeline needs steps with distinct names; got {names}.")
         for step in steps:
@@ -237,131 +209,43 @@ class AdaptivePipeline(Adaptive, pipeline.Pipeline):
                     f"{' and '.join(needed)}."
                 )
 
-    def _check_params(self) -> None:
-        for driver in self._drivers():
-            driver._check_params()
-
-    def _fit_steps(self, X: Any, y: Any, params: dict[str, Any]) -> None:
-        self._entry = None
-        if _input.is_mne(X) and not isinstance(self._drivers(fitting=True)[0], SignalEstimator):
-            self._entry = Entry()
-        drivers, routed = self._drivers(fitting=True), self._route(params)
-        first = drivers[0]
-        if isinstance(first, SignalEstimator) and len(drivers) > 1:
-            with first._calibrating():
-                block, y, kept = first._read_calibration(X, y, self._needs_labels)
-                first._fit_block(block, y)
-            X = _input.join([first._transform(t) for t in block if not t.is_remainder])
-            routed = {step: _keep_trials(args, kept) for step, args in routed.items()}
-            drivers = drivers[1:]
-        for driver in drivers:
-            foreign = isinstance(driver, FrozenStep)
-            arguments = routed.get(id(driver.step if foreign else driver), {})
-            driver.fit(deepcopy(X) if foreign and driver is first else X, y, **arguments)
-            if driver is not drivers[-1]:
-                X = driver._transform(driver._trace(driver._read(X)))
+    def _fit_steps(
+        self, X: Any, y: Any, routed: dict[int, dict[str, Any]]
+    ) -> tuple[Entry | None, Tally]:
+        steps, entry, calibration = self._leaves(fitting=True), None, None
+        supervised = any(map(needs_labels, steps))
+        if isinstance(steps[0], SignalEstimator) and len(steps) > 1:
+            calibration = calibration_for(steps[0], X, y, supervised)
+            first = state_of(steps.pop(0).fit(calibration)).model
+        elif is_mne(X) and not isinstance(steps[0], SignalEstimator):
+            calibration = read_calibration(X, y, supervised=supervised)
+            block = calibration.block
+            first = entry = Entry(block.layout, None, arithmetic_mean(block.covariances))
+        elif not is_ours(steps[0]):
+            X = deepcopy(X)  # it may work in place
+        if calibration is not None:
+            X = join([first.transform(t) for t in calibration.block if not t.is_remainder])
+            y = calibration.labels
+            routed = {step: _keep_trials(args, calibration.kept) for step, args in routed.items()}
+        for step in steps:
+            step.fit(X if is_ours(step) else unwrap(X), y, **routed.get(id(step), {}))
+            if step is not steps[-1]:
+                X = output(step_state(step).model, X)
+        ours = [state_of(step).tally for step in self._leaves() if is_ours(step)]
+        return entry, ours[0] if ours else Tally(np.shape(unwrap(X))[0])
 
     def _route(self, params: dict[str, Any]) -> dict[int, dict[str, Any]]:
         routed: dict[int, dict[str, Any]] = {}
         for key, value in params.items():
             name, _, argument = key.partition("__")
             step = self.named_steps.get(name)
-            if step is None or not argument or len(_as_drivers(step, fitting=True)) != 1:
+            if step is None or not argument or len(leaves(step, fitting=True)) != 1:
                 raise ValueError(
                     f"fit got {key!r}. Name arguments step__argument, with a step among "
                     f"{list(self.named_steps)} that is no pipeline."
                 )
             routed.setdefault(id(step), {})[argument] = value
         return routed
-
-    def _signal_layout(self) -> Layout | None:
-        first = self._drivers()[0]
-        return first._signal_layout() if isinstance(first, Adaptive) else None
-
-    def _adaptation_precision(self) -> float | None:
-        return self._drivers()[-1]._adaptation_precision()
-
-    def _snapshot(self) -> Callable[[], None]:
-        undos = [
-            super()._snapshot(),
-            *(driver._snapshot() for driver in self._drivers()),
-        ]
-
-        def undo_all() -> None:
-            for undo in undos:
-                undo()
-
-        return undo_all
-
-    def _reset(self) -> None:
-        for driver in self._drivers():
-            driver._reset()
-
-    def _read(self, X: Any) -> Any:
-        first = self._drivers()[0]
-        first._check_fitted()
-        return first._read(X)
-
-    def _read_block(self, X: Any) -> Any:
-        return self._drivers()[0]._read_block(X)
-
-    def _trace(self, data: Any) -> list[tuple[Any, Any]]:
-        previous, *rest = self._drivers()
-        trace = [(previous, previous._trace(data))]
-        for driver in rest:
-            driver._check_fitted()
-            data = driver._read(previous._transform(trace[-1][1]))
-            trace.append((driver, driver._trace(data)))
-            previous = driver
-        return trace
-
-    def _decide(self, trace: list[tuple[Any, Any]]) -> tuple[Array, Array | None]:
-        last, data = trace[-1]
-        return last._decide(data)
-
-    def _decision(self, trace: list[tuple[Any, Any]]) -> Array:
-        last, data = trace[-1]
-        return last._decision(data)
-
-    def _learn(self, trace: list[tuple[Any, Any]], index: int | None) -> None:
-        if _is_learnable(trace):
-            for driver, data in trace:
-                driver._learn(data, index)
-
-    def _memo(self, trace: list[tuple[Any, Any]]) -> list[Any] | None:
-        if not _is_learnable(trace):
-            return None
-        return [driver._memo(data) for driver, data in trace]
-
-    def _teach(self, memo: list[Any] | None, index: int) -> None:
-        for driver, kept in zip(self._drivers(), memo or [], strict=False):
-            driver._teach(kept, index)
-
-    def _reestimate(self, block: Any) -> None:
-        first, *rest = self._drivers()
-        first._reestimate(block)
-        outputs: Outputs = block.sound_trials if isinstance(block, Block) else lambda: [block]
-        previous = first
-        for driver in rest:
-            outputs = partial(_pass_on, outputs, previous, driver)
-            if isinstance(driver, SignalEstimator):
-                driver._reestimate(Block(driver._layout, outputs))
-            elif type(driver) is not FrozenStep:
-                driver._reestimate(np.concatenate(list(outputs())))
-            previous = driver
-
-
-def _pass_on(outputs: Outputs, giver: Any, taker: Any) -> Iterator[Any]:
-    return (taker._read(giver._transform(giver._trace(data))) for data in outputs())
-
-
-def _is_learnable(trace: list[tuple[Any, Any]]) -> bool:
-    first = trace[0][1]
-    return not isinstance(first, Trials) or bool(first.learnable[0])
-
-
-def _is_skipped(step: Any) -> bool:
-    return step is None or (isinstance(step, str) and step == "passthrough")
 
 
 def _keep_trials(arguments: dict[str, Any], kept: Array | None) -> dict[str, Any]:
@@ -374,27 +258,12 @@ def _keep_trials(arguments: dict[str, Any], kept: Array | None) -> dict[str, Any
     }
 
 
-def _as_drivers(step: Any, fitting: bool = False) -> list[Any]:
-    if not fitting:  # a fitted search decodes, and so adapts, with its winner
-        step = vars(step).get("best_estimator_", step) if hasattr(step, "refit") else step
-    if isinstance(step, pipeline.Pipeline):
-        inner = [driver for _, part in step.steps for driver in _as_drivers(part, fitting)]
-        if any(type(driver) is not FrozenStep for driver in inner):
-            return inner
-        return [FrozenStep(step)]
-    if isinstance(step, Adaptive):
-        return [step]
-    if _is_skipped(step):
-        return []
-    return [ContractStep(step) if keeps_contract(step) else FrozenStep(step)]
-
-
 def as_adaptive(estimator: Any) -> Any:
     """View any estimator as one of ours. The steps are shared, not copied."""
     estimator = getattr(estimator, "best_estimator_", estimator)
     if isinstance(estimator, Adaptive):
         return estimator
-    if hasattr(estimator, "_check_fitted"):  # a ReplayClassifier
+    if isinstance(estimator, Saveable) and hasattr(estimator, "predict"):  # a ReplayClassifier
         return as_adaptive(getattr(estimator, "estimator_", estimator.estimator))
     if isinstance(estimator, pipeline.Pipeline):
         return AdaptivePipeline(estimator.steps)

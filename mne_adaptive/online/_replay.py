@@ -1,97 +1,22 @@
 from collections import deque
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from copy import deepcopy
-from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
-from .. import _input
-from .._base import Adaptive
-from .._base_classifier import event_labels
-from .._checks import Verbose, check_count, log_level, logger, warn
-from .._labels import UnrelatedEventsError, check_labels, index_classes
+from .._base._classifier import event_labels
+from .._base._estimator import Adaptive, checked_state, set_state
+from .._base._model import Model, Verdict
+from .._base._state import State
+from .._data._labels import UnrelatedEventsError
+from .._data._sources import holds_raw
+from .._support._checks import Verbose, check_count, log_level, logger, warn
+from .._support._classes import check_labels, index_classes
 from ..core._linalg import Array
-from ._foreign import FrozenStep
-from ._pipeline import AdaptivePipeline, as_adaptive
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
-
-
-@dataclass(frozen=True, eq=False, repr=False)
-class ReplayResult:
-    """What :func:`replay` returns.
-
-    Attributes
-    ----------
-    predictions : ndarray, shape (n_trials,)
-        The decision on each trial, made before learning from it.
-    probabilities : ndarray, shape (n_trials, n_classes) | None
-        Its probabilities, if the estimator gives any.
-    labels : ndarray, shape (n_trials,) | None
-        The true labels, if known.
-    classes : ndarray, shape (n_classes,)
-        The labels of the columns of ``probabilities``.
-    estimator : estimator
-        The copy that was run, in its final state.
-    label_delay : int | None
-        How late labels were revealed; None if never.
-    precision : ndarray, shape (n_trials,) | None
-        A Kalman filter's inferred precision after each trial; the lowest, if there
-        is one a class.
-    tracked : list | None
-        What ``track`` returned after each trial.
-    """
-
-    predictions: Array
-    probabilities: Array | None
-    labels: Array | None
-    classes: Array
-    estimator: Any
-    label_delay: int | None
-    precision: Array | None = field(default=None, kw_only=True)
-    tracked: list[Any] | None = field(default=None, kw_only=True)
-
-    @property
-    def accuracy(self) -> float | None:
-        """The share of correct decisions; None without labels."""
-        return None if self.labels is None else float(np.mean(self.predictions == self.labels))
-
-    def plot(self, *, window: int = 30, axes: Any = None, show: bool = True) -> "Figure":
-        """Draw the running accuracy and chance level, below any inferred precision.
-
-        Parameters
-        ----------
-        window : int
-            How many trials each point averages.
-        axes : Axes | list of Axes | None
-            Where to draw; two axes to draw the precision too.
-        show : bool
-            Whether to show the figure.
-
-        Returns
-        -------
-        fig : matplotlib.figure.Figure
-            The figure.
-        """
-        from ..viz import plot_running_accuracy
-
-        if self.labels is None:
-            raise ValueError("This replay had no labels to score against. Pass y to replay.")
-        return plot_running_accuracy(
-            self.predictions,
-            self.labels,
-            precision=self.precision,
-            window=window,
-            axes=axes,
-            show=show,
-        )
-
-    def __repr__(self) -> str:
-        score = "unscored" if self.accuracy is None else f"accuracy {self.accuracy:.3f}"
-        seen = "label-free" if self.label_delay is None else f"label delay {self.label_delay}"
-        return f"<ReplayResult | {len(self.predictions)} trials, {seen}, {score}>"
+from ._pipeline import as_adaptive
+from ._result import ReplayResult
+from ._steps import keeps_contract, leaves
 
 
 def replay(
@@ -137,65 +62,81 @@ def replay(
     copy = deepcopy(estimator)
     runner = runnable(copy)
     with log_level(verbose):
-        data = runner._read(X)
-        labels = _labels_for(runner, X, y, len(data))
+        state = checked_state(runner, X)
+        data, classes = state.model.read(X), state.model.classes
+        labels = _labels_for(state.model, X, y, len(data))
         if labels is None and label_delay is not None:
             raise ValueError("label_delay reveals labels, but there are none. Pass y.")
-        indices = [] if labels is None else index_classes(labels, runner.classes_)
-        waiting: deque[tuple[Any, int]] = deque()
-        decisions, precisions, tracked = [], [], []
-        for k in range(len(data)):
-            trace = runner._trace(data[k : k + 1])
-            decisions.append(runner._decide(trace))
-            runner._learn(trace, indices[k] if label_delay == 0 else None)
-            if label_delay:
-                waiting.append((runner._memo(trace), indices[k]))
-                if len(waiting) > label_delay:
-                    runner._teach(*waiting.popleft())
-            precisions.append(runner._adaptation_precision())
+        indices: Any = [None] * len(data)
+        if labels is not None and classes is not None:
+            indices = index_classes(labels, classes)
+        verdicts, reports, tracked = [], [], []
+        for decided, trace, state in run_trials(state, data, indices, label_delay):  # noqa: B020
+            verdicts.append((decided.labels(), decided.probabilities(), decided.decisions()))
+            reports.append(state.model.reports(trace))
             if track is not None:
+                set_state(runner, state)
                 tracked.append(track(copy))
+        set_state(runner, state)
         logger.info("Replayed %d trials.", len(data))
-    predictions, probabilities = zip(*decisions, strict=True)
+    predictions, probabilities, decisions = map(_joined, zip(*verdicts, strict=True))
+    reported = {name: np.array([report[name] for report in reports]) for name in reports[0]}
     return ReplayResult(
-        np.concatenate(predictions),
-        None if probabilities[0] is None else np.concatenate(probabilities),
+        predictions,
+        probabilities,
         None if labels is None else labels.copy(),
-        runner.classes_,
+        classes,
         copy,
         label_delay,
-        precision=None if precisions[0] is None else np.array(precisions),
+        decisions=decisions,
         tracked=None if track is None else tracked,
+        **reported,
     )
 
 
-def runnable(estimator: Any) -> Any:
-    """Check that an estimator can decode, and return it behind the private protocol."""
+def run_trials(
+    state: State, data: Any, indices: Any = None, label_delay: int | None = None
+) -> Iterator[tuple[Verdict, Any, State]]:
+    """Yield each trial's verdict, its trace, and the state after learning from it."""
+    waiting: deque[tuple[Any, int]] = deque()
+    for k in range(len(data)):
+        trace = state.model.trace(data[k : k + 1])
+        decided = state.model.decide(trace)
+        state = state.learnt(trace, indices[k] if label_delay == 0 else None)
+        if label_delay:
+            waiting.append((state.model.memo(trace), indices[k]))
+            if len(waiting) > label_delay:
+                state = state.taught(*waiting.popleft())
+        yield decided, trace, state
+
+
+def runnable(estimator: Any) -> Adaptive:
+    """Check that an estimator can decode, and return it as one of ours."""
     if not hasattr(estimator, "predict"):
         raise TypeError(
             f"{type(estimator).__name__} makes no decisions. Pass a classifier, or add one "
             "with make_pipeline."
         )
     runner = as_adaptive(estimator)
-    runner._check_ready()
-    for driver in runner._drivers() if isinstance(runner, AdaptivePipeline) else []:
-        if type(driver) is FrozenStep and hasattr(driver.step, "get_params"):
-            inner = driver.step.get_params().values()
-            if any(isinstance(value, Adaptive) for value in inner):
-                warn(
-                    f"Adaptive steps inside {type(driver.step).__name__} stay frozen. Only "
-                    "steps of a pipeline adapt."
-                )
+    for step in leaves(runner):
+        inner = step.get_params().values() if hasattr(step, "get_params") else ()
+        if not keeps_contract(step) and any(isinstance(value, Adaptive) for value in inner):
+            warn(
+                f"Adaptive steps inside {type(step).__name__} stay frozen. Only steps of a "
+                "pipeline adapt."
+            )
     return runner
 
 
-def _labels_for(runner: Any, X: Any, y: Any, n_trials: int) -> Array | None:
+def _joined(parts: Any) -> Any:
+    return None if parts[0] is None else np.concatenate(parts)
+
+
+def _labels_for(model: Model[Any], X: Any, y: Any, n_trials: int) -> Array | None:
     if y is not None:
         return check_labels(y, n_trials)
-    if _input.holds_raw(X):
-        return None
     try:
-        return event_labels(runner, X)
+        return None if holds_raw(X) else event_labels(model, X)
     except UnrelatedEventsError as error:
         warn(f"The replay is not scored. {error}")
         return None

@@ -1,21 +1,24 @@
-from collections.abc import Callable
-from copy import deepcopy
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
-from sklearn.base import BaseEstimator, ClassifierMixin, MetaEstimatorMixin, clone
+from sklearn.base import ClassifierMixin, MetaEstimatorMixin, clone
 from sklearn.utils import get_tags
 from sklearn.utils.metaestimators import available_if
 from sklearn.utils.validation import check_is_fitted
 
-from .._base import Saveable
-from .._base_classifier import score_accuracy
+from .._base._classifier import score_accuracy
+from .._base._estimator import checked_state, from_model, state_of
+from .._base._saveable import Saveable
+from .._base._state import State
 from ..core._linalg import Array
+from ..core._stored import stored
 from ._pipeline import as_adaptive
-from ._replay import runnable
+from ._replay import run_trials, runnable
 
 
-class ReplayClassifier(Saveable, ClassifierMixin, MetaEstimatorMixin, BaseEstimator):
+@stored("ReplayClassifier", "estimator_")
+class ReplayClassifier(ClassifierMixin, MetaEstimatorMixin, Saveable):
     """Adaptation inside ``cross_val_score`` or MOABB: ``predict`` is a replay.
 
     Each call runs a fresh copy over the trials in the order given, without labels.
@@ -35,14 +38,10 @@ class ReplayClassifier(Saveable, ClassifierMixin, MetaEstimatorMixin, BaseEstima
         The labels.
     """
 
+    classes_ = from_model("The labels.", lambda model: model.classes)
+
     def __init__(self, estimator: Any) -> None:
         self.estimator = estimator
-
-    @property
-    def classes_(self) -> Array:
-        """The labels."""
-        check_is_fitted(self)
-        return self.estimator_.classes_
 
     @property
     def n_features_in_(self) -> int:
@@ -57,17 +56,17 @@ class ReplayClassifier(Saveable, ClassifierMixin, MetaEstimatorMixin, BaseEstima
 
     def predict(self, X: Any) -> Array:
         """Decide each trial's class in a label-free replay."""
-        return np.concatenate(self._replay(X, lambda runner, trace: runner._decide(trace)[0]))
+        return np.concatenate([decided.labels() for decided in self._replay(X)])
 
     @available_if(lambda self: hasattr(self.estimator, "predict_proba"))
     def predict_proba(self, X: Any) -> Array:
         """Estimate class probabilities in a label-free replay."""
-        return np.concatenate(self._replay(X, lambda runner, trace: runner._decide(trace)[1]))
+        return np.concatenate([decided.probabilities() for decided in self._replay(X)])
 
     @available_if(lambda self: hasattr(self.estimator, "decision_function"))
     def decision_function(self, X: Any) -> Array:
         """Score each trial in a label-free replay."""
-        return np.concatenate(self._replay(X, lambda runner, trace: runner._decision(trace)))
+        return np.concatenate([decided.decisions() for decided in self._replay(X)])
 
     def score(self, X: Any, y: Any = None, sample_weight: Any = None) -> float:
         """Measure a label-free replay's accuracy, against the events if ``y`` is None."""
@@ -78,18 +77,11 @@ class ReplayClassifier(Saveable, ClassifierMixin, MetaEstimatorMixin, BaseEstima
         tags.input_tags = inner.input_tags
         return tags
 
-    def _check_fitted(self) -> None:
+    def _state(self) -> State:
         check_is_fitted(self)
+        return state_of(self.estimator_)
 
-    def _signal_layout(self) -> Any:
-        return self.estimator_._signal_layout()
-
-    def _replay(self, X: Any, output: Callable[[Any, Any], Any]) -> list[Array]:
+    def _replay(self, X: Any) -> Iterator[Any]:
         check_is_fitted(self)
-        runner = runnable(deepcopy(self.estimator_))
-        data, outputs = runner._read(X), []
-        for k in range(len(data)):
-            trace = runner._trace(data[k : k + 1])
-            outputs.append(output(runner, trace))
-            runner._learn(trace, None)
-        return outputs
+        state = checked_state(runnable(self.estimator_))
+        return (decided for decided, _, _ in run_trials(state, state.model.read(X)))

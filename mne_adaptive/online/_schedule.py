@@ -4,12 +4,15 @@ from bisect import insort
 from dataclasses import dataclass, field
 from typing import Any
 
+from ..core._stored import stored
+
 # At one sample, decide first, then learn, then take a label.
 DECIDE, TRIAL, LEARN, FEEDBACK = range(4)
 _REMEMBERED = 128
 Task = tuple[int, int, int, int]
 
 
+@stored("Schedule", "n_times step tasks trials bad_spans")
 @dataclass
 class Schedule:
     """Tasks wait as ``(due sample, kind, marker sample, detail)``, so chunk borders cannot matter.

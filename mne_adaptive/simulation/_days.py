@@ -2,8 +2,8 @@ from typing import Any
 
 import mne
 
-from .._checks import check_choice
-from .._segments import BANDS, WINDOWS
+from .._data._segments import BANDS, WINDOWS
+from .._support._checks import check_choice
 from ._erp import simulate_erp
 from ._motor import simulate_motor_imagery
 

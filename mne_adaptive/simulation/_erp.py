@@ -1,7 +1,7 @@
 import mne
 import numpy as np
 
-from .._checks import check_rate
+from .._support._checks import check_rate
 from ._head import make_head
 from ._signal import Drift, draw_classes, record
 

@@ -6,7 +6,7 @@ from functools import lru_cache
 import mne
 import numpy as np
 
-from .._checks import check_count
+from .._support._checks import check_count
 from ..core._linalg import Array
 
 _RADIUS = 0.095

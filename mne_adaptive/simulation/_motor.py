@@ -4,7 +4,7 @@ import mne
 import numpy as np
 from scipy.ndimage import uniform_filter1d
 
-from .._checks import check_rate
+from .._support._checks import check_rate
 from ._head import make_head
 from ._signal import Drift, draw_classes, noise, record
 

@@ -7,7 +7,7 @@ import mne
 import numpy as np
 from scipy import fft, signal
 
-from .._checks import check_count, is_number
+from .._support._checks import check_count, is_number
 from ..core._linalg import Array
 from ._head import Head
 

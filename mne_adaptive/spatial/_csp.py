@@ -1,18 +1,31 @@
+from dataclasses import dataclass
 from typing import Any
 
 import mne
 import numpy as np
 
-from .._base_signal import SignalTransformer
-from .._checks import check_count, logger
-from .._labels import encode_classes
-from .._trials import Block, Trials
+from .._base._estimator import FITTED, from_model
+from .._base._signal import Transformer
+from .._data._calibration import Calibration
+from .._data._trials import Trials
+from .._support._checks import check_count, logger
 from ..core._csp import csp_filters
 from ..core._linalg import Array
-from ._base import SpatialEstimator
+from ..core._stored import stored
+from ._base import SPATIAL, SpatialEstimator, SpatialModel
 
 
-class AdaptiveCSP(SpatialEstimator, SignalTransformer):
+@stored("CSPModel", f"{SPATIAL} shares")
+@dataclass(frozen=True)
+class CSPModel(SpatialModel):
+    shares: Array
+
+    def transform(self, trace: Trials) -> Array:
+        return np.log(self.running.powers(trace) + 1e-100)
+
+
+@stored("AdaptiveCSP", FITTED)
+class AdaptiveCSP(Transformer, SpatialEstimator):
     """Common spatial patterns whose filters follow the signal without labels.
 
     ``transform`` returns the log variance of each component, shape
@@ -48,7 +61,8 @@ class AdaptiveCSP(SpatialEstimator, SignalTransformer):
         The labels.
     """
 
-    _needs_labels = True
+    classes_ = from_model("The labels.", lambda model: model.classes)
+    evals_ = from_model("Each component's share of power in its class.", lambda m: m.shares.copy())
 
     def __init__(
         self,
@@ -66,12 +80,6 @@ class AdaptiveCSP(SpatialEstimator, SignalTransformer):
         self.picks = picks
         self.info = info
         self.rank = rank
-
-    @property
-    def evals_(self) -> Array:
-        """The share of each component's calibration power that falls to its class."""
-        self._check_fitted()
-        return self._shares.copy()
 
     def get_feature_names_out(self, input_features: Any = None) -> Array:
         """Name the features ``csp0``, ``csp1``, ...
@@ -92,21 +100,17 @@ class AdaptiveCSP(SpatialEstimator, SignalTransformer):
         super()._check_params()
         check_count("n_components", self.n_components)
 
-    def _calibrate(self, block: Block, labels: Array | None) -> None:
-        assert labels is not None
-        self.classes_, indices = encode_classes(labels)
-        self._calibrate_reference(block)
-        members = np.eye(len(self.classes_))[indices].T
-        covs = block.whole().covariances(self._reference)
-        class_covs = np.tensordot(members / members.sum(axis=1, keepdims=True), covs, 1)
-        n_components = min(self.n_components, self._space.rank)
-        if n_components < self.n_components:
-            logger.info(
-                "The signal has rank %d, so that is the number of filters.",
-                n_components,
-            )
-        inside, self._shares = csp_filters(self._reduce(class_covs), n_components=n_components)
-        self._set_signed_filters(inside)
+    def _needs_labels(self) -> bool:
+        return True
 
-    def _transform(self, trials: Trials) -> Array:
-        return np.log(self._powers(trials) + 1e-100)
+    def _calibrate(self, calibration: Calibration) -> CSPModel:
+        block, (classes, indices) = calibration.block, calibration.classes()
+        running = self._follow(block)
+        members = np.eye(len(classes))[indices].T
+        covs = block.whole().covariances(running.covariance)
+        class_covs = np.tensordot(members / members.sum(axis=1, keepdims=True), covs, 1)
+        n_components = min(self.n_components, running.space.rank)
+        if n_components < self.n_components:
+            logger.info("The signal has rank %d, so that is the number of filters.", n_components)
+        inside, shares = csp_filters(running.reduce(class_covs), n_components=n_components)
+        return CSPModel(block.layout, classes, running.with_signed_filters(inside), shares)

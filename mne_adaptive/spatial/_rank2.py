@@ -1,18 +1,34 @@
+from dataclasses import dataclass
 from typing import Any
 
 import mne
 import numpy as np
 from sklearn.model_selection import StratifiedKFold
 
-from .._base_classifier import Classifier
-from .._checks import check_positive
-from .._labels import encode_classes
-from .._trials import Block, Trials
+from .._base._classifier import Classifier
+from .._base._estimator import FITTED, from_model
+from .._base._model import Scores
+from .._data._calibration import Calibration
+from .._data._trials import Trials
+from .._support._checks import check_positive
 from ..core._linalg import Array, inv_sqrtm
 from ..core._rank2 import collapsing_penalty, fit_rank2, rank2_logit
-from ._base import SpatialEstimator
+from ..core._stored import stored
+from ._base import SPATIAL, SpatialEstimator, SpatialModel
 
 
+@stored("Rank2Model", f"{SPATIAL} intercept penalty")
+@dataclass(frozen=True)
+class Rank2Model(SpatialModel):
+    intercept: float
+    penalty: float
+
+    def decide(self, trace: Trials) -> Scores:
+        logit = rank2_logit(self.running.powers(trace), self.intercept)
+        return Scores(self.classes, np.column_stack([np.zeros_like(logit), logit]))
+
+
+@stored("Rank2LogisticRegression", FITTED)
 class Rank2LogisticRegression(Classifier, SpatialEstimator):
     """Two spatial filters and a two-class classifier, learnt in one step.
 
@@ -48,6 +64,9 @@ class Rank2LogisticRegression(Classifier, SpatialEstimator):
         The labels.
     """
 
+    intercept_ = from_model("The bias.", lambda model: model.intercept)
+    C_ = from_model("The weight of the regulariser that was used.", lambda model: model.penalty)
+
     def __init__(
         self,
         adaptation: str | None = "normalize",
@@ -75,26 +94,22 @@ class Rank2LogisticRegression(Classifier, SpatialEstimator):
         if self.C != "cv":
             check_positive("C, unless 'cv',", self.C)
 
-    def _calibrate(self, block: Block, labels: Array | None) -> None:
-        assert labels is not None
-        self.classes_, indices = encode_classes(labels)
-        if len(self.classes_) > 2:
+    def _calibrate(self, calibration: Calibration) -> Rank2Model:
+        block, (classes, indices) = calibration.block, calibration.classes()
+        if len(classes) > 2:
             raise ValueError(
-                f"Only binary classification is supported. y has {len(self.classes_)} "
+                f"Only binary classification is supported. y has {len(classes)} "
                 "classes: select two, or use AdaptiveCSP with AdaptiveLDA."
             )
-        self._calibrate_reference(block)
-        if self._space.rank < 2:
+        running = self._follow(block)
+        if running.space.rank < 2:
             raise ValueError("Two filters need a signal of rank 2. Pass more channels.")
-        whiten = inv_sqrtm(self._state.reference.cov)
-        covs = whiten @ self._reduce(block.whole().covariances(self._reference)) @ whiten
-        self.C_ = _choose_penalty(covs, indices) if self.C == "cv" else float(self.C)
-        filters, self.intercept_ = fit_rank2(covs, indices, self.C_)
-        self._set_signed_filters(filters @ whiten)
-
-    def _scores(self, trace: Trials) -> Array:
-        logit = rank2_logit(self._powers(trace), self.intercept_)
-        return np.column_stack([np.zeros_like(logit), logit])
+        whiten = inv_sqrtm(running.start)
+        covs = whiten @ running.reduce(block.whole().covariances(running.covariance)) @ whiten
+        penalty = _choose_penalty(covs, indices) if self.C == "cv" else float(self.C)
+        filters, intercept = fit_rank2(covs, indices, penalty)
+        running = running.with_signed_filters(filters @ whiten)
+        return Rank2Model(block.layout, classes, running, intercept, penalty)
 
 
 def _choose_penalty(covs: Array, indices: Array) -> float:

@@ -1,18 +1,47 @@
+from dataclasses import dataclass
+from itertools import combinations_with_replacement
 from typing import Any
 
 import mne
 import numpy as np
 
-from .._base_signal import SignalTransformer
-from .._checks import check_choice, check_rate
-from .._trials import Block, Trials
-from ..core._linalg import Array, Subspace, inv_sqrtm, logm
-from ..core._reference import Reference
-from ..core._tangent import equalized_whitener, vectorize
-from ._base import SpatialState, WhiteningEstimator
+from .._base._estimator import FITTED
+from .._base._maps import maps_of
+from .._base._signal import Transformer
+from .._data._calibration import Calibration
+from .._data._channels import Layout
+from .._data._trials import Block, Trials
+from .._support._checks import check_choice, check_rate
+from ..core._linalg import Array, logm
+from ..core._stored import stored
+from ..core._tangent import vectorize
+from ._base import SPATIAL, SpatialEstimator, WhiteningModel
+from ._running import RunningFilters, Tracking
 
 
-class AdaptiveTangentSpace(WhiteningEstimator, SignalTransformer):
+@stored("TangentModel", SPATIAL)
+@dataclass(frozen=True)
+class TangentModel(WhiteningModel):
+    @classmethod
+    def of(cls, block: Block, tracking: Tracking, rank: Any = None) -> "TangentModel":
+        running = RunningFilters.of(block, tracking, rank)
+        return cls(block.layout, None, running.at(running.reference))
+
+    def transform(self, trace: Trials) -> Array:
+        running, space, n_channels = self.running, self.running.space, self.layout.n_channels
+        whiten = space.reduce_filters(running.filters)
+        whiten = whiten if space.basis is None else space.basis.T @ whiten
+        features = np.zeros((len(trace), n_channels * (n_channels + 1) // 2))
+        for k, row in enumerate(features):
+            trial = trace if len(trace) == 1 else trace[k : k + 1]
+            if trial.missing is None or not trial.missing.all():
+                cov = running.reduce(trial.covariances(running.covariance)[0])
+                row[:] = vectorize(space.embed(logm(whiten @ cov @ whiten.T)))
+        return features
+
+
+@stored("AdaptiveTangentSpace", FITTED)
+class AdaptiveTangentSpace(Transformer, SpatialEstimator):
     """Log-covariance features about a running reference.
 
     ``transform`` whitens each trial's covariance by the reference and returns the
@@ -83,10 +112,9 @@ class AdaptiveTangentSpace(WhiteningEstimator, SignalTransformer):
         names : ndarray of str, shape (n_features,)
             One name a feature.
         """
-        self._check_fitted()
-        names = self._component_names()
-        pairs = zip(*np.triu_indices(len(names)), strict=True)
-        return np.array([f"{names[i]} x {names[j]}" for i, j in pairs], dtype=object)
+        names = maps_of(self).names
+        pairs = combinations_with_replacement(names, 2)
+        return np.array([f"{first} x {second}" for first, second in pairs], dtype=object)
 
     def _check_params(self) -> None:
         super()._check_params()
@@ -95,31 +123,10 @@ class AdaptiveTangentSpace(WhiteningEstimator, SignalTransformer):
         if self.equalize_gains and not self.shrinkage:
             raise ValueError("equalize_gains works at full rank. Set shrinkage above 0.")
 
-    def _shrinkage(self) -> float:
-        return self.shrinkage
+    def _tracking(self, layout: Layout) -> Tracking:
+        adaptation = "equalize" if self.equalize_gains else "whiten"
+        return Tracking(adaptation, self.rate, self.reference == "geometric", self.shrinkage)
 
-    def _find_subspace(self, cov: Array) -> Subspace:
-        if self.equalize_gains:
-            return Subspace.of(cov, self._layout.scales(), rank=len(cov))
-        return super()._find_subspace(cov)
-
-    def _calibrate(self, block: Block, labels: Array | None) -> None:
-        self._calibrate_reference(block)
-        reference = self._state.reference
-        self._state = SpatialState(reference, self._filters_for(reference, running=False))
-
-    def _filters_for(self, reference: Reference, running: bool) -> Array:
-        whitener = equalized_whitener if self.equalize_gains else inv_sqrtm
-        return self._space.embed(whitener(reference.cov)) / self._space.scale
-
-    def _transform(self, trials: Trials) -> Array:
-        space, n_channels = self._space, self._layout.n_channels
-        whiten = space.reduce_filters(self._state.filters)
-        whiten = whiten if space.basis is None else space.basis.T @ whiten
-        features = np.zeros((len(trials), n_channels * (n_channels + 1) // 2))
-        for k, row in enumerate(features):
-            trial = trials if len(trials) == 1 else trials[k : k + 1]
-            if trial.missing is None or not trial.missing.all():
-                cov = self._reduce(trial.covariances(self._reference)[0])
-                row[:] = vectorize(space.embed(logm(whiten @ cov @ whiten.T)))
-        return features
+    def _calibrate(self, calibration: Calibration) -> TangentModel:
+        block = calibration.block
+        return TangentModel.of(block, self._tracking(block.layout), self.rank)

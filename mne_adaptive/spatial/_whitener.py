@@ -3,14 +3,19 @@ from typing import Any
 import mne
 import numpy as np
 
-from .._base_signal import SignalTransformer
-from .._checks import check_choice
-from .._trials import Block, Signal, Trials
-from ..core._linalg import Array, inv_sqrtm
-from ._base import WhiteningEstimator
+from .._base._estimator import FITTED
+from .._base._signal import Transformer
+from .._data._calibration import Calibration
+from .._data._channels import Layout
+from .._support._checks import check_choice
+from ..core._linalg import inv_sqrtm
+from ..core._stored import stored
+from ._base import SpatialEstimator, WhiteningModel
+from ._running import Tracking
 
 
-class AdaptiveWhitener(WhiteningEstimator, SignalTransformer):
+@stored("AdaptiveWhitener", FITTED)
+class AdaptiveWhitener(Transformer, SpatialEstimator):
     """Map new data onto the calibration's covariance, or to white.
 
     ``transform`` returns a signal on the same channels, shape
@@ -67,18 +72,15 @@ class AdaptiveWhitener(WhiteningEstimator, SignalTransformer):
         super()._check_params()
         check_choice("target", self.target, ("calibration", "white"))
 
-    def _shrinkage(self) -> float:
+    def _tracking(self, layout: Layout) -> Tracking:
+        geometric = self.reference == "geometric"
         # Singular trial covariances have no geometric mean.
-        too_short = self._layout.n_times < 2 * self._layout.n_channels
-        return 0.01 if too_short and self._is_geometric() else 0.0
+        too_short = geometric and layout.n_times < 2 * layout.n_channels
+        return Tracking("normalize", self.rate, geometric, 0.01 if too_short else 0.0)
 
-    def _calibrate(self, block: Block, labels: Array | None) -> None:
-        self._calibrate_reference(block)
-        if self.target == "calibration":
-            self._set_filters(np.eye(self._layout.n_channels))
-        else:
-            whiten = inv_sqrtm(self._state.reference.cov)
-            self._set_filters(self._space.embed(whiten) / self._space.scale)
-
-    def _transform(self, trials: Trials) -> Signal:
-        return Signal(self._sources(trials), self._layout.info, trials.tmin)
+    def _calibrate(self, calibration: Calibration) -> WhiteningModel:
+        running, layout = self._follow(calibration.block), calibration.block.layout
+        filters = np.eye(layout.n_channels)
+        if self.target == "white":
+            filters = running.space.embed(inv_sqrtm(running.start)) / running.space.scale
+        return WhiteningModel(layout, None, running.with_filters(filters))

@@ -6,12 +6,16 @@ import mne
 import numpy as np
 from sklearn.base import clone
 
-from .._base_signal import SignalTransformer
-from .._trials import Block, Signal, Trials
+from .._base._estimator import FITTED
+from .._base._signal import Transformer
+from .._data._calibration import Calibration
+from .._data._trials import Signal, Trials
 from ..core._linalg import Array
-from ._base import SpatialEstimator
+from ..core._stored import stored
+from ._base import SPATIAL, SpatialEstimator, SpatialModel
 
 
+@stored("WrappedOutput", "offset power mean spread removed info")
 @dataclass(frozen=True)
 class WrappedOutput:
     """How the wrapped object turns filtered signals into its output."""
@@ -24,7 +28,36 @@ class WrappedOutput:
     info: mne.Info | None = None  # of the sources
 
 
-class AdaptiveSpatialFilter(SpatialEstimator, SignalTransformer):
+@stored("WrappedModel", f"{SPATIAL} output")
+@dataclass(frozen=True)
+class WrappedModel(SpatialModel):
+    output: WrappedOutput
+
+    def sources(self, trials: Trials) -> Array:
+        return self.running.sources(trials) + self.output.offset[:, None]
+
+    def transform(self, trace: Trials) -> Array | Signal:
+        output, sources = self.output, self.sources(trace)
+        if output.power is None:
+            return Signal(sources, output.info, trace.tmin)
+        powers = np.mean(sources**2, axis=2)
+        if output.power == "log":
+            return np.log(powers + 1e-100)
+        return (powers - output.mean) / output.spread
+
+    def in_channel_space(self, trials: Trials) -> Array:
+        patterns, sources, removed = (
+            self.running.patterns(),
+            self.sources(trials),
+            self.output.removed,
+        )
+        if removed is None:
+            return patterns.T @ sources
+        return trials.imputed(self.running.covariance) - patterns[removed].T @ sources[:, removed]
+
+
+@stored("AdaptiveSpatialFilter", FITTED)
+class AdaptiveSpatialFilter(Transformer, SpatialEstimator):
     """Make any spatial filter follow the signal.
 
     Until it adapts, ``transform`` returns what the wrapped object would: sources of
@@ -88,37 +121,36 @@ class AdaptiveSpatialFilter(SpatialEstimator, SignalTransformer):
     def __sklearn_clone__(self) -> "AdaptiveSpatialFilter":
         return type(self)(**deepcopy(self.get_params(deep=False)))
 
-    @property
-    def _needs_labels(self) -> bool:  # type: ignore[override]
+    def _needs_labels(self) -> bool:
         return _is_decoder(self.filters) and not hasattr(self.filters, "filters_")
 
-    def _calibration_picks(self) -> Any:
-        if not isinstance(self.filters, mne.preprocessing.ICA):
-            return self.picks
-        if self.filters.current_fit == "unfitted":
-            raise ValueError("The ICA is not fitted. Call ica.fit(raw) first.")
-        return self.filters.ch_names
-
-    def _calibrate(self, block: Block, labels: Array | None) -> None:
-        self._calibrate_reference(block)
+    def _read_calibration(self, X: Any, y: Any, **options: Any) -> Calibration:
         if isinstance(self.filters, mne.preprocessing.ICA):
-            filters, output = _from_ica(self.filters, self._layout.scales())
+            if self.filters.current_fit == "unfitted":
+                raise ValueError("The ICA is not fitted. Call ica.fit(raw) first.")
+            options["picks"] = self.filters.ch_names
+        return super()._read_calibration(X, y, **options)
+
+    def _calibrate(self, calibration: Calibration) -> WrappedModel:
+        block, layout = calibration.block, calibration.block.layout
+        running = self._follow(block)
+        if isinstance(self.filters, mne.preprocessing.ICA):
+            filters, output = _from_ica(self.filters, layout.scales())
+        elif self._needs_labels():
+            data = block.whole().imputed(running.covariance)
+            filters, output = _from_decoder(clone(self.filters).fit(data, calibration.labels))
         elif _is_decoder(self.filters):
-            decoder = self.filters
-            if self._needs_labels:
-                decoder = clone(decoder).fit(block.whole().imputed(self._reference), labels)
-            filters, output = _from_decoder(decoder)
+            filters, output = _from_decoder(self.filters)
         else:
             filters = _from_matrix(self.filters)
             output = WrappedOutput(np.zeros(len(filters)))
-        if filters.shape[1] != self._layout.n_channels:
+        if filters.shape[1] != layout.n_channels:
             raise ValueError(
-                f"The filters span {filters.shape[1]} channels, but {self._layout.n_channels} "
+                f"The filters span {filters.shape[1]} channels, but {layout.n_channels} "
                 "are picked. Pass picks= with the channels they were made for, in order."
             )
-        kept = self._kept(len(filters))
-        sfreq = self._layout.sfreq
-        self._output = WrappedOutput(
+        kept, sfreq = self._kept(len(filters)), layout.sfreq
+        output = WrappedOutput(
             output.offset[kept],
             output.power,
             None if output.mean is None else output.mean[kept],
@@ -126,7 +158,7 @@ class AdaptiveSpatialFilter(SpatialEstimator, SignalTransformer):
             output.removed if self.components is None else None,
             None if sfreq is None else mne.create_info([f"S{k}" for k in kept], sfreq, "eeg"),
         )
-        self._set_filters(filters[kept])
+        return WrappedModel(layout, None, running.with_filters(filters[kept]), output)
 
     def _kept(self, n_components: int) -> Array:
         every = np.arange(n_components)
@@ -137,25 +169,6 @@ class AdaptiveSpatialFilter(SpatialEstimator, SignalTransformer):
                 f"{self.components!r}."
             )
         return kept
-
-    def _sources(self, trials: Trials) -> Array:
-        return super()._sources(trials) + self._output.offset[:, None]
-
-    def _transform(self, trials: Trials) -> Any:
-        output, sources = self._output, self._sources(trials)
-        if output.power is None:
-            return Signal(sources, output.info, trials.tmin)
-        powers = np.mean(sources**2, axis=2)
-        if output.power == "log":
-            return np.log(powers + 1e-100)
-        return (powers - output.mean) / output.spread
-
-    def _in_channel_space(self, trials: Trials) -> Array:
-        removed = self._output.removed
-        if removed is None:
-            return super()._in_channel_space(trials)
-        artefact = self.patterns_[removed].T @ self._sources(trials)[:, removed]
-        return trials.imputed(self._reference) - artefact
 
 
 def _is_decoder(filters: Any) -> bool:

@@ -7,12 +7,12 @@ import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.ticker import PercentFormatter
 
-from .._channels import type_scales
-from .._labels import encode_classes
-from ..core import shrinkage_intensity, shrunk_covariance, signed_r2
-from ..core._intervals import interval_weights
+from .._support._classes import encode_classes
+from ..core._covariance import type_scales
+from ..core._intervals import interval_weights, signed_r2
 from ..core._lda import class_means, cross_validated_errors
 from ..core._linalg import Array
+from ..core._shrinkage import shrinkage_intensity, shrunk_covariance
 from ._figure import finish, plain, single_axes
 from ._topomaps import colour_scale
 

@@ -7,7 +7,7 @@ import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from .._checks import check_count
+from .._support._checks import check_count
 from ..core._linalg import Array
 from ._figure import finish, make_axes, plain, single_axes
 

@@ -8,24 +8,11 @@ import numpy as np
 from matplotlib.animation import FuncAnimation
 from matplotlib.figure import Figure
 
-from .._channels import type_scales
-from ..core._covariance import trial_variances
-from ..core._filters import spatial_patterns
+from ..core._covariance import trial_variances, type_scales
+from ..core._filters import aligned, spatial_patterns
 from ..core._linalg import TINY, Array, sqrtm
 from ._figure import finish, plain, single_axes
-from ._topomaps import (
-    Sensors,
-    colour_scale,
-    draw_maps,
-    label_grid,
-    map_axes,
-    plot_topomaps,
-)
-
-
-def _aligned(maps: Array, guide: Array) -> Array:
-    """Flip maps, whose sign is free, to agree with a guide."""
-    return maps * np.where(np.sum(maps * guide, axis=-1, keepdims=True) < 0, -1, 1)
+from ._topomaps import Sensors, colour_scale, draw_maps, label_grid, map_axes, plot_topomaps
 
 
 def plot_adaptation(calibrated: Array, adapted: Array, info: mne.Info, **kwargs: Any) -> Figure:
@@ -161,7 +148,7 @@ def plot_filter_parts(
     parts = []
     for weights, channel_cov in zip(filters, covs, strict=True):
         cov = channel_cov / np.outer(scales, scales)
-        weights = _aligned(np.atleast_2d(weights) * scales, first @ cov)
+        weights = aligned(np.atleast_2d(weights) * scales, first @ cov)
         maps = np.array([weights, weights @ sqrtm(cov), spatial_patterns(weights, cov=cov)])
         peaks = np.abs(sensors.fields(maps)).max(axis=2, keepdims=True) + TINY
         if orthogonal_to == "first":
@@ -190,7 +177,7 @@ def _steady(maps: Any) -> Array:
             "Select one component."
         )
     for k in range(1, len(series)):
-        series[k] = _aligned(series[k], series[k - 1])
+        series[k] = aligned(series[k], series[k - 1])
     return series
 
 

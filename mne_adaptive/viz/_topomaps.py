@@ -7,7 +7,7 @@ import mne
 import numpy as np
 from matplotlib.figure import Figure
 
-from .._montage import has_position
+from .._support._checks import has_position
 from ..core._linalg import Array
 from ._figure import finish, make_axes, plain
 

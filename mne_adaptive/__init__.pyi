@@ -1,0 +1,56 @@
+from . import cli, core, decoders, evaluation, io, registry, simulation, viz
+from ._version import __version__
+from .classifiers._kalman import VariationalKalmanClassifier
+from .classifiers._lda import AdaptiveLDA, ShrinkageLDA
+from .decoders import ERPDecoder, MotorImageryDecoder
+from .features._intervals import IntervalMeans
+from .features._spectral import LogBandPower, ReflectionCoefficients
+from .io import read_decoder
+from .online._engine import Decision
+from .online._pipeline import AdaptivePipeline, make_pipeline
+from .online._replay import replay
+from .online._replay_classifier import ReplayClassifier
+from .online._result import ReplayResult
+from .online._stream import StreamDecoder
+from .registry import list_decoders, make_decoder, register
+from .spatial._csp import AdaptiveCSP
+from .spatial._rank2 import Rank2LogisticRegression
+from .spatial._tangent import AdaptiveTangentSpace
+from .spatial._whitener import AdaptiveWhitener
+from .spatial._wrapper import AdaptiveSpatialFilter
+
+__all__ = [
+    "AdaptiveCSP",
+    "AdaptiveLDA",
+    "AdaptivePipeline",
+    "AdaptiveSpatialFilter",
+    "AdaptiveTangentSpace",
+    "AdaptiveWhitener",
+    "Decision",
+    "ERPDecoder",
+    "IntervalMeans",
+    "LogBandPower",
+    "MotorImageryDecoder",
+    "Rank2LogisticRegression",
+    "ReflectionCoefficients",
+    "ReplayClassifier",
+    "ReplayResult",
+    "ShrinkageLDA",
+    "StreamDecoder",
+    "VariationalKalmanClassifier",
+    "__version__",
+    "cli",
+    "core",
+    "decoders",
+    "evaluation",
+    "io",
+    "list_decoders",
+    "make_decoder",
+    "make_pipeline",
+    "read_decoder",
+    "register",
+    "registry",
+    "replay",
+    "simulation",
+    "viz",
+]

@@ -1,0 +1,1 @@
+"""The contract's verbs, written once over the protocol in ``_model``."""

@@ -1,0 +1,153 @@
+"""The verbs of classifiers: decisions, probabilities and scores."""
+
+from dataclasses import dataclass
+from typing import Any, cast
+
+from sklearn.base import ClassifierMixin
+from sklearn.metrics import accuracy_score
+
+from .._data._features import Columns, column_names, read_features
+from .._data._labels import EventLabels
+from .._data._signal import read_annotated_trials
+from .._data._sources import holds_raw, read_events
+from .._support._classes import check_labels, encode_classes
+from ..core._linalg import Array
+from ._estimator import Adaptive, fresh_state, from_model, state_of
+from ._model import Model
+from ._state import State
+
+
+def event_labels(model: Model[Any], X: Any) -> Array | None:
+    """Read labels from the events of X, in the calibration's terms."""
+    events = read_events(X)
+    if events is None or model.classes is None or not model.events_are_labels:
+        return None
+    known = None if model.layout is None else model.layout.events
+    if known is None:
+        classes = model.classes.tolist()
+        named = {label: label for label in classes if isinstance(label, str)}
+        known = EventLabels(named, {label: label for label in classes})
+    return known.translate(events)
+
+
+def verdict(estimator: Any, X: Any) -> Any:
+    model = state_of(estimator).model
+    return model.decide(model.trace(model.read(X)))
+
+
+class Classifier(ClassifierMixin):
+    classes_ = from_model("The labels.", lambda model: model.classes)
+
+    def predict(self, X: Any) -> Array:
+        """Decide each trial's class. Changes nothing.
+
+        Parameters
+        ----------
+        X : Epochs | Raw | list | ndarray
+            The trials. A Raw is cut into windows as long as a calibration trial.
+
+        Returns
+        -------
+        labels : ndarray, shape (n_trials,)
+            The most probable class of each.
+        """
+        return verdict(self, X).labels()
+
+    def predict_proba(self, X: Any) -> Array:
+        """Estimate the probability of each class. Changes nothing.
+
+        Parameters
+        ----------
+        X : Epochs | Raw | list | ndarray
+            The trials.
+
+        Returns
+        -------
+        probabilities : ndarray, shape (n_trials, n_classes)
+            In the order of ``classes_``.
+        """
+        return verdict(self, X).probabilities()
+
+    def decision_function(self, X: Any) -> Array:
+        """Score each trial. Changes nothing.
+
+        Parameters
+        ----------
+        X : Epochs | Raw | list | ndarray
+            The trials.
+
+        Returns
+        -------
+        scores : ndarray, shape (n_trials,) or (n_trials, n_classes)
+            For two classes the log odds of the second; else log posteriors up to a
+            constant.
+        """
+        return verdict(self, X).decisions()
+
+    def score(self, X: Any, y: Any = None, sample_weight: Any = None) -> float:
+        """Measure the accuracy. Changes nothing.
+
+        Parameters
+        ----------
+        X : Epochs | Raw | list | ndarray
+            The trials.
+        y : array-like, shape (n_trials,) | None
+            Their labels. If None, they come from the events of Epochs; a Raw is
+            then scored on its annotated trials.
+        sample_weight : array-like, shape (n_trials,) | None
+            The weight of each trial.
+
+        Returns
+        -------
+        accuracy : float
+            The share of correct decisions.
+        """
+        return score_accuracy(self, X, y, sample_weight)
+
+
+def score_accuracy(estimator: Any, X: Any, y: Any, sample_weight: Any) -> float:
+    model = state_of(estimator).model
+    if y is None:
+        if (y := event_labels(model, X)) is None:
+            raise ValueError("An array carries no labels to score against. Pass y.")
+        if holds_raw(X) and model.layout is not None:
+            X, kept = read_annotated_trials(model.layout, X)
+            y = y[kept]
+    predictions = estimator.predict(X)
+    labels = check_labels(y, len(predictions))
+    return float(accuracy_score(labels, predictions, sample_weight=sample_weight))
+
+
+@dataclass(frozen=True)
+class FeatureModel(Model[Array]):
+    columns: Columns
+    classes: Array
+    layout = None
+
+    def read(self, X: Any) -> Array:
+        return self.columns.read(X)
+
+
+class FeatureClassifier(Classifier, Adaptive):
+    n_features_in_ = from_model("The number of features.", lambda model: model.columns.count)
+
+    @property
+    def feature_names_in_(self) -> Array:
+        """The names of the features, if it was calibrated on a DataFrame."""
+        if (names := cast(FeatureModel, self._state().model).columns.names) is None:
+            raise AttributeError("The calibration had no feature names.")
+        return names
+
+    def _calibrated(self, X: Any, y: Any, **options: Any) -> State:
+        name = type(self).__name__
+        features = read_features(X, name)
+        if y is None:
+            raise ValueError(f"{name} requires y to be passed, but the target y is None.")
+        classes, indices = encode_classes(check_labels(y, len(features)))
+        columns = Columns(name, features.shape[1], column_names(X))
+        return fresh_state(self._calibrate(columns, classes, features, indices), len(features))
+
+    def _calibrate(
+        self, columns: Columns, classes: Array, features: Array, indices: Array
+    ) -> FeatureModel:
+        raise NotImplementedError

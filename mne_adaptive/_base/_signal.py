@@ -1,0 +1,88 @@
+"""Estimators for signals, which remember their channels."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import mne
+from sklearn.base import ClassifierMixin, TransformerMixin
+
+from .._data._calibration import Calibration, read_calibration
+from .._data._channels import Layout
+from .._data._signal import read_block, read_trials
+from .._data._trials import unwrap
+from .._support._checks import check_positive
+from ..core._linalg import Array
+from ._estimator import Adaptive, fresh_state, state_of
+from ._model import Model, Trace, output
+from ._state import State
+
+
+@dataclass(frozen=True)
+class SignalModel(Model[Trace]):
+    layout: Layout
+    classes: Array | None
+
+    def read(self, X: Any) -> Any:
+        trials = read_trials(self.layout, X)
+        trials.warn_if_other_unit(self.power)
+        return trials
+
+    def read_block(self, X: Any) -> Any:
+        return read_block(self.layout, X)
+
+    def power(self) -> float:
+        """The signal's power as last tracked, relative to the calibration's."""
+        return 1.0
+
+
+class SignalEstimator(Adaptive):
+    picks: Any
+    info: mne.Info | None
+    duration: float = 1.0
+
+    def __sklearn_tags__(self) -> Any:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.two_d_array, tags.input_tags.three_d_array = False, True
+        tags.target_tags.required = self._needs_labels()
+        return tags
+
+    def _needs_labels(self) -> bool:
+        return isinstance(self, ClassifierMixin)
+
+    def _calibrate(self, calibration: Calibration) -> Model[Any]:
+        raise NotImplementedError
+
+    def _read_calibration(self, X: Any, y: Any, **options: Any) -> Calibration:
+        """Subclasses add options of ``read_calibration`` here."""
+        if not (self.info is None or isinstance(self.info, mne.Info)):
+            raise TypeError(f"info must be an mne.Info or None; got {type(self.info).__name__}.")
+        check_positive("duration", self.duration)
+        own = {"picks": self.picks, "info": self.info, "duration": self.duration}
+        return read_calibration(X, y, **own | options)
+
+    def _calibrated(self, X: Any, y: Any, **options: Any) -> State:
+        if not isinstance(X, Calibration):
+            X = self._read_calibration(X, y, supervised=self._needs_labels(), **options)
+        return fresh_state(self._calibrate(X), X.n_trials())
+
+
+def calibration_for(estimator: SignalEstimator, X: Any, y: Any, supervised: bool) -> Calibration:
+    """Read as a pipeline's first step does, whose ``fit`` takes the result as it is."""
+    return estimator._read_calibration(X, y, supervised=supervised)
+
+
+class Transformer(TransformerMixin, auto_wrap_output_keys=None):  # type: ignore[call-arg]
+    def transform(self, X: Any) -> Array:
+        """Compute the output for each trial. Changes nothing.
+
+        Parameters
+        ----------
+        X : Epochs | Raw | list | ndarray
+            The trials. A Raw is cut into windows as long as a calibration trial.
+
+        Returns
+        -------
+        output : ndarray, shape (n_trials, ...)
+            Features or a signal, as the class describes.
+        """
+        return unwrap(output(state_of(self).model, X))

@@ -1,0 +1,1 @@
+"""The input boundary: MNE objects in, checked arrays and markers out."""

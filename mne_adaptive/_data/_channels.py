@@ -1,0 +1,215 @@
+"""What a calibration remembers of its channels, and how later input is matched."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import mne
+import numpy as np
+
+from .._support._checks import list_names, warn
+from ..core._covariance import type_scales
+from ..core._linalg import Array, Subspace, estimate_rank, live_channels
+from ..core._outliers import upper_quartile
+from ..core._stored import stored
+from ._labels import EventLabels
+
+
+@stored(
+    "Layout",
+    "picks n_input_channels n_times tmin info sfreq average_referenced variances events input_info",
+)
+@dataclass(frozen=True)
+class Layout:
+    """The calibration's channels and time axis. Without an Info, only shapes."""
+
+    picks: Array  # rows of the calibration input that are used
+    n_input_channels: int
+    n_times: int
+    tmin: float
+    info: mne.Info | None = None  # of the used channels
+    sfreq: float | None = None
+    average_referenced: bool | None = None
+    variances: Array | None = None  # of a typical trial; 0 for a dead channel
+    events: EventLabels | None = None
+    input_info: mne.Info | None = None  # describes later arrays
+
+    @property
+    def n_channels(self) -> int:
+        return len(self.picks)
+
+    def name(self, channel: Any) -> str:
+        return str(channel) if self.info is None else self.info.ch_names[channel]
+
+    def names(self) -> list[str]:
+        return [self.name(k) for k in range(self.n_channels)]
+
+    def types(self) -> Array:
+        if self.info is None:
+            return np.full(self.n_channels, "eeg")
+        return np.array(self.info.get_channel_types())
+
+    def scales(self) -> Array:
+        """One amplitude a channel type, to make volts and teslas comparable."""
+        assert self.variances is not None
+        return type_scales(self.variances, self.types())
+
+    def require_sfreq(self, purpose: str) -> float:
+        if self.sfreq is None:
+            raise ValueError(
+                f"{purpose} needs the sampling rate, which an array does not carry. "
+                "Pass Epochs or Raw, or give info= to the constructor."
+            )
+        return self.sfreq
+
+
+def typical_variances(variances: Array, types: Array) -> Array:
+    """Variance of each channel in a typical trial; 0 where it is mostly flat."""
+    typical = upper_quartile(variances)
+    for kind in set(types):
+        of_kind = np.flatnonzero(types == kind)
+        typical[of_kind[~live_channels(typical[of_kind])]] = 0
+    return typical
+
+
+def pick_channels(picks: Any, info: mne.Info | None, n_channels: int) -> Array:
+    """Resolve ``picks`` as MNE does; None means the good data channels."""
+    if info is None:
+        try:
+            return np.atleast_1d(np.arange(n_channels)[slice(None) if picks is None else picks])
+        except IndexError:
+            raise ValueError(
+                f"picks={picks!r} does not fit an array of {n_channels} channels without "
+                "names. Pass indices, or give info= to the constructor."
+            ) from None
+    probe = mne.EvokedArray(np.zeros((n_channels, 1)), info, verbose="error")
+    try:
+        names = probe.pick("data" if picks is None else picks, verbose="error").ch_names
+    except (ValueError, IndexError) as error:
+        wanted = "data channels" if picks is None else f"picks={picks!r}"
+        raise ValueError(
+            f"Could not find {wanted} among {list_names(info.ch_names)} (types: "
+            f"{list_names(set(info.get_channel_types()))}). Pass picks that exist, or "
+            "set the channel types."
+        ) from error
+    # As in MNE, a bad channel stays only if it was asked for by name or index.
+    asked = [] if picks is None or isinstance(picks, slice) else np.atleast_1d(picks).tolist()
+    indices = [info.ch_names.index(name) for name in names]
+    good = [
+        index
+        for index, name in zip(indices, names, strict=True)
+        if name not in info["bads"] or name in asked or index in asked
+    ]
+    if not good:
+        raise ValueError("All picked channels are marked bad. Check info['bads'].")
+    return np.array(good)
+
+
+def match_channels(layout: Layout, info: mne.Info | None, n_channels: int) -> Array | None:
+    """Rows of new input that hold the calibration's channels; None for all, in order."""
+    if layout.info is None or info is None:
+        if n_channels == layout.n_input_channels and n_channels != layout.n_channels:
+            return layout.picks
+        if n_channels == layout.n_input_channels:
+            return None if (layout.picks[1:] > layout.picks[:-1]).all() else layout.picks
+        if n_channels == layout.n_channels:
+            return None
+        if info is not None and len(good := pick_channels(None, info, n_channels)) == len(
+            layout.picks
+        ):
+            return good
+        raise ValueError(
+            f"X has {n_channels} channels, but the calibration had "
+            f"{layout.n_input_channels}. Without names on both sides, the channels "
+            "must be the same and in the same order."
+        )
+    if abs(info["sfreq"] / layout.info["sfreq"] - 1) > 1e-6:
+        raise ValueError(
+            f"The sampling rate is {info['sfreq']:g} Hz, but the calibration's was "
+            f"{layout.sfreq:g} Hz. Resample to it with inst.resample({layout.sfreq:g})."
+        )
+    if info.ch_names == layout.info.ch_names:
+        return None
+    position = {name: index for index, name in enumerate(info.ch_names)}
+    absent = [name for name in layout.info.ch_names if name not in position]
+    if absent:
+        raise ValueError(
+            f"Channels of the calibration are missing: {list_names(absent)}. Rename them, "
+            "keep them and list them in info['bads'], or calibrate without them."
+        )
+    return np.array([position[name] for name in layout.info.ch_names])
+
+
+def marked_bad(layout: Layout, info: mne.Info | None) -> Array | None:
+    """Mark the channels that were good at calibration and are listed as bad now."""
+    if layout.info is None or info is None or not info["bads"]:
+        return None
+    bad = np.isin(layout.info.ch_names, list(set(info["bads"]) - set(layout.info["bads"])))
+    return bad if bad.any() else None
+
+
+def is_average_referenced(trial: Array, info: mne.Info) -> bool | None:
+    """Tell from the data, since an Info records only that some reference was set."""
+    eeg = trial[[ch["kind"] == mne.io.constants.FIFF.FIFFV_EEG_CH for ch in info["chs"]]]
+    if len(eeg) < 3 or not (power := np.var(eeg, axis=1)).all():
+        return None
+    common = np.var(eeg.sum(axis=0)) / power.sum()
+    # In between lies, say, an average reference with a channel interpolated later.
+    return True if common < 1e-6 else False if common > 0.25 else None
+
+
+def _is_rereferenced(info: mne.Info) -> bool:
+    applied = [proj["desc"].lower() for proj in info["projs"] if proj["active"]]
+    return bool(info["custom_ref_applied"]) or any("average" in desc for desc in applied)
+
+
+def warn_if_preprocessed_differently(layout: Layout, info: mne.Info, trial: Array) -> None:
+    old = layout.info
+    if old is None:
+        return
+    bands = [(source["highpass"], source["lowpass"]) for source in (info, old)]
+    if any(abs(now - then) > 0.01 * then for now, then in zip(*bands, strict=True)):
+        warn(
+            "The pass band is {:g}–{:g} Hz, but the calibration's was {:g}–{:g} Hz. "
+            "Filter both alike.".format(*bands[0], *bands[1])
+        )
+    flags_differ = _is_rereferenced(info) != _is_rereferenced(old)
+    if not (flags_differ or layout.average_referenced or _is_rereferenced(info)):
+        return
+    states = {layout.average_referenced, is_average_referenced(trial, old)}
+    if states == {True, False} or (flags_differ and states != {True}):
+        warn(
+            "The EEG reference differs from the calibration's. Call set_eeg_reference "
+            "on both alike."
+        )
+
+
+def signal_subspace(cov: Array, layout: Layout, rank: Any) -> Subspace:
+    """Find the calibration's subspace; ``rank`` overrides its size as in MNE."""
+    scales, types = layout.scales(), layout.types()
+    scaled = cov / np.outer(scales, scales)
+    found = estimate_rank(scaled)
+    if isinstance(rank, str) and rank == "info" and layout.info is not None:
+        probe = mne.Covariance(cov, layout.info.ch_names, [], layout.info["projs"], 1)
+        rank = mne.compute_rank(probe, rank="info", info=layout.info, verbose="error")
+    if isinstance(rank, dict):
+        if "meg" in rank:
+            types = np.where(np.isin(types, ["mag", "grad"]), "meg", types)
+        if unknown := set(rank) - set(types):
+            raise ValueError(
+                f"rank names {list_names(unknown)}, but the channel types are "
+                f"{list_names(set(types))}."
+            )
+        rest = ~np.isin(types, list(rank))
+        rank = sum(rank.values()) + (estimate_rank(scaled[np.ix_(rest, rest)]) if rest.any() else 0)
+    if isinstance(rank, str) and rank == "full":
+        rank = len(cov)
+    if rank is None:
+        rank = found
+    if not isinstance(rank, int | np.integer) or not 1 <= rank <= len(cov):
+        raise ValueError(
+            f"rank must be None, 'full', 'info' (with an Info), a dict by channel type or "
+            f"an integer from 1 to {len(cov)}; got {rank!r}."
+        )
+    if rank > found:
+        warn(f"rank asks for {rank} dimensions, but the data span {found}. Using {found}.")
+    return Subspace.of(cov, scales, min(int(rank), found))

@@ -1,0 +1,226 @@
+"""Checked signal: what the input boundary hands to the estimators."""
+
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass, replace
+from typing import Any
+
+import mne
+import numpy as np
+
+from .._support._checks import list_names, warn
+from ..core._covariance import complete_covariance, imputer, trial_covariances, trial_variances
+from ..core._linalg import Array
+from ..core._outliers import typical_trials
+from ._channels import Layout
+
+# Variances, relative to the calibration's.
+_FLAT_CHANNEL = 1e-6
+_FLAT_TRIAL = 1e-16
+_OTHER_UNIT = 1e8
+_OVERFLOW = 1e100
+
+
+@dataclass(frozen=True)
+class Signal:
+    """Unchecked trials on their way from one step to the next."""
+
+    data: Array
+    info: mne.Info | None
+    tmin: float
+
+
+class Trials:
+    """Trials in the calibration's channel order, as float64.
+
+    ``missing`` marks the flat or bad channels of each trial, which hold zeros; it
+    is None if there are none. ``learnable`` is False where a trial is flat on all
+    channels or annotated as BAD.
+    """
+
+    def __init__(self, data: Array, layout: Layout, tmin: float) -> None:
+        self.data = data
+        self.layout = layout
+        self.tmin = tmin
+        self.missing: Array | None = None
+        self.learnable = np.ones(len(data), bool)
+        self.is_remainder = False  # what is left of a Raw after its last whole window
+        self._covariances: Array | None = None
+        self._variances: Array | None = None
+
+    def __len__(self) -> int:
+        return len(self.data)
+
+    def __getitem__(self, index: slice | Array) -> "Trials":
+        part = Trials(self.data[index], self.layout, self.tmin)
+        part.learnable = self.learnable[index]
+        if self.missing is not None and self.missing[index].any():
+            part.missing = self.missing[index]
+        if self._covariances is not None:
+            part._covariances = self._covariances[index]
+        return part
+
+    def variances(self) -> Array:
+        if self._variances is None:
+            with np.errstate(all="ignore"):
+                if self._covariances is None:
+                    self._variances = trial_variances(self.data)
+                else:
+                    self._variances = self._covariances.diagonal(axis1=1, axis2=2).copy()
+        return self._variances
+
+    def covariances(self, reference: Callable[[], Array] | None = None) -> Array:
+        """Trial covariances; a reference fills in for the missing channels."""
+        if self._covariances is None:
+            with np.errstate(all="ignore"):
+                self._covariances = trial_covariances(self.data)
+        if self.missing is None or reference is None:
+            return self._covariances
+        covs, known = self._covariances.copy(), reference()
+        for index in np.flatnonzero(self.missing.any(axis=1)):
+            covs[index] = complete_covariance(covs[index], known, self.missing[index])
+        return covs
+
+    def imputed(self, reference: Callable[[], Array]) -> Array:
+        """The signal, with missing channels predicted from the others."""
+        if self.missing is None:
+            return self.data
+        data, known = self.data.copy(), reference()
+        for missing in np.unique(self.missing, axis=0):
+            alike = (self.missing == missing).all(axis=1)
+            data[alike] = imputer(known, missing) @ data[alike]
+        return data
+
+    def check_finite(self, bad: Array | None, describe: Callable[[int], str]) -> None:
+        """Refuse NaN and infinity, except in channels that are marked bad."""
+        variances = self.variances()
+        if variances.max() < _OVERFLOW:
+            return
+        suspect = ~(variances < _OVERFLOW)
+        for trial, channel in np.argwhere(suspect if bad is None else suspect & ~bad):
+            if not np.isfinite(self.data[trial, channel]).all():
+                raise ValueError(
+                    f"X contains NaN or infinity in {describe(trial)}, channel "
+                    f"{self.layout.name(channel)}. Drop that part, or list the channel "
+                    "in info['bads']."
+                )
+        self._blank(suspect)
+
+    def leave_out_bad_channels(self, bad: Array | None) -> None:
+        """Find the channels that are flat now but were not at calibration."""
+        usual = self.layout.variances
+        assert usual is not None
+        if bad is None and not np.count_nonzero(self.variances() < _FLAT_CHANNEL * usual):
+            return
+        live = usual > 0
+        ratios = self.variances() / np.where(live, usual, np.inf)
+        if bad is not None:
+            ratios = np.where(bad, 0, ratios)
+        level = np.minimum(ratios.max(axis=1, keepdims=True), 1)
+        missing = live & (ratios <= _FLAT_CHANNEL * level)
+        empty = level[:, 0] < _FLAT_TRIAL
+        if missing[~empty].any():
+            names = [self.layout.name(k) for k in np.flatnonzero(missing[~empty].any(axis=0))]
+            warn(f"Channels are flat or marked bad, and are left out: {list_names(names)}.")
+        if empty.any():
+            warn(
+                "Some trials are flat on all channels. Their output means nothing, and "
+                "nothing is learnt from them. Check the recording and its unit."
+            )
+        missing[empty] = True
+        if missing.any():
+            self.missing, self.learnable = missing, self.learnable & ~empty
+            self._blank(missing)
+
+    def warn_if_other_unit(self, expected: Callable[[], float]) -> None:
+        """``expected`` gives the power last tracked, relative to the calibration's."""
+        assert self.layout.variances is not None
+        usual = self.layout.variances
+        if usual[0] / _OTHER_UNIT < self.variances()[0, 0] < usual[0] * _OTHER_UNIT:
+            return  # the usual case, found cheaply
+        ratios = self.variances().sum(axis=1) / usual.sum()
+
+        def far_from(power: float) -> bool:
+            return ratios.min() > power * _OTHER_UNIT or 0 < ratios.max() < power / _OTHER_UNIT
+
+        if far_from(1.0) and far_from(expected()):
+            warn(
+                "The signal is over 10,000 times larger or smaller than the "
+                "calibration's. Use one unit for both: volts, say, or microvolts."
+            )
+
+    def _blank(self, where: Array) -> None:
+        self.data = np.where(where[..., None], 0.0, self.data)
+        self._covariances = self._variances = None
+
+
+class Block:
+    """Trials that arrive in chunks, and can be read again."""
+
+    def __init__(self, layout: Layout, chunks: Callable[[], Iterable[Trials]]) -> None:
+        self.layout = layout
+        self._chunks = chunks
+        self._weights: list[Array] | None = None
+
+    @classmethod
+    def of(cls, trials: Trials) -> "Block":
+        return cls(trials.layout, lambda: [trials])
+
+    def __iter__(self) -> Iterator[Trials]:
+        return iter(self._chunks())
+
+    def whole(self) -> Trials:
+        """The trials of a block that was read in one piece."""
+        (trials,) = self
+        return trials
+
+    def weights(self) -> list[Array]:
+        """For each chunk, the samples that each trial counts for; 0 for artefacts."""
+        if self._weights is None:
+            variances, lengths = [], []
+            for trials in self:
+                variances.append(trials.variances())
+                lengths.append(trials.learnable * float(trials.data.shape[-1]))
+            if not any(chunk.any() for chunk in lengths):
+                raise ValueError(
+                    "There is no signal to learn from: all of it is flat or annotated as "
+                    "BAD. Pass another recording."
+                )
+            weights = np.concatenate(lengths)
+            weights[weights > 0] *= typical_trials(np.concatenate(variances)[weights > 0])
+            self._weights = np.split(weights, np.cumsum([len(w) for w in lengths])[:-1])
+        return self._weights
+
+    def sound_trials(self) -> Iterator[Trials]:
+        """Whole windows without artefacts, as the next step should see them."""
+        found = False
+        for weights, trials in zip(self.weights(), self, strict=True):
+            if weights.any() and not trials.is_remainder:
+                found = True
+                yield trials if weights.all() else trials[weights > 0]
+        if not found:
+            raise ValueError(
+                f"The Raw holds no stretch of {self.layout.n_times} samples, the length of "
+                "a trial, outside BAD annotations. Pass a longer one."
+            )
+
+    def n_trials(self) -> int:
+        return sum(int(np.count_nonzero(weights)) for weights in self.weights())
+
+    def covariances(
+        self, reference: Callable[[], Array] | None = None
+    ) -> Iterator[tuple[Array, Array]]:
+        for weights, trials in zip(self.weights(), self, strict=True):
+            yield trials.covariances(reference), weights
+
+
+def unwrap(output: Any) -> Any:
+    """What a user or a foreign step gets: plain arrays."""
+    return output.data if isinstance(output, Signal | Trials) else output
+
+
+def join(outputs: list[Any]) -> Any:
+    """Concatenate what a step made of consecutive chunks."""
+    if len(outputs) == 1:
+        return outputs[0]
+    data = np.concatenate([unwrap(output) for output in outputs])
+    return replace(outputs[0], data=data) if isinstance(outputs[0], Signal) else data

@@ -1,0 +1,1 @@
+"""Checks, warnings and safe writing, for every layer above ``core``."""

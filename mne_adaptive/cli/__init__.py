@@ -1,0 +1,66 @@
+"""The command ``mne-adaptive``. A command imports the library only when it runs."""
+
+import argparse
+import io
+import os
+import sys
+import warnings
+from collections.abc import Sequence
+from typing import Any, NoReturn
+
+from .._version import __version__
+from . import _calibrate, _compare, _decode, _stream, _study
+
+__all__ = ["main"]
+
+_COMMANDS: tuple[Any, ...] = (_compare, _study, _calibrate, _decode, _stream)
+
+
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        self.exit(2, f"{self.prog}: error: {message}. See {self.prog} --help.\n")
+
+
+def _build_parser() -> argparse.ArgumentParser:
+    parser = _Parser(prog="mne-adaptive", description="Adaptive decoding of EEG and MEG.")
+    parser.add_argument("--version", action="version", version=__version__)
+    commands = parser.add_subparsers(dest="command", required=True)
+    for module in _COMMANDS:
+        name, summary = module.__name__.rpartition("._")[2], module.__doc__
+        command = commands.add_parser(name, help=summary, description=summary)
+        command.set_defaults(run=module.run)
+        module.add_arguments(command)
+    return parser
+
+
+def _one_line(message: Any) -> str:
+    return " ".join(str(message).split())
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Run the command line, and return its exit status."""
+    arguments = _build_parser().parse_args(argv)
+    os.environ.setdefault("MPLBACKEND", "agg")  # reports need no window
+    if isinstance(sys.stdout, io.TextIOWrapper):  # a name must not fail in a narrow locale
+        sys.stdout.reconfigure(errors="backslashreplace")
+    shown = set()
+
+    def show(message: Any, *details: Any, **more: Any) -> None:
+        if (line := _one_line(message)) not in shown:
+            shown.add(line)
+            print(f"Warning: {line}", file=sys.stderr)
+
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("always", RuntimeWarning)
+            warnings.showwarning = show
+            import mne
+
+            with mne.use_log_level("warning"):
+                return arguments.run(arguments) or 0
+    except (ValueError, TypeError, OSError, ImportError, RuntimeError) as error:
+        print(f"mne-adaptive: error: {_one_line(error)}", file=sys.stderr)
+        return 1
+    except KeyboardInterrupt:
+        print("mne-adaptive: interrupted.", file=sys.stderr)
+        return 130

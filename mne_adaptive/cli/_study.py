@@ -1,0 +1,43 @@
+"""Run compare for every subject of a manifest, and test the group."""
+
+from argparse import ArgumentParser, Namespace
+from pathlib import Path
+
+from ._flags import add_result_flags, add_trial_flags, read_trial_flags
+
+
+def add_arguments(parser: ArgumentParser) -> None:
+    add = parser.add_argument
+    add("manifest", metavar="MANIFEST.csv", help="columns: subject, calibration, test")
+    add_trial_flags(parser, several_decoders=True)
+    add_result_flags(parser)
+    add("--jobs", type=int, metavar="N", help="subjects at once; -1 for all cores")
+    add("--scheduler", metavar="ADDRESS", help="run on this Dask cluster")
+    cache = "results to resume from (default: MANIFEST-cache in the current folder)"
+    add("--cache", metavar="FOLDER", help=cache)
+    add("--encoding", help="the manifest's, if not UTF-8 or UTF-16")
+
+
+def run(arguments: Namespace) -> int:
+    from .. import evaluation
+    from ._files import check_result_files, deliver_result
+
+    check_result_files(arguments, [arguments.manifest])
+    decoders, settings = read_trial_flags(arguments)
+    result = evaluation.compare_study(
+        decoders,
+        arguments.manifest,
+        events=arguments.events,
+        band=arguments.band,
+        window=arguments.window,
+        n_jobs=arguments.jobs,
+        scheduler=arguments.scheduler,
+        cache_dir=arguments.cache or f"{Path(arguments.manifest).stem}-cache",
+        encoding=arguments.encoding,
+        verbose="info",
+    )
+    notes = [settings.describe()]
+    if result.reused:
+        notes.append(f"Reused the results of {len(result.reused)} unchanged subjects.")
+    deliver_result(result, arguments, notes)
+    return 1 if result.failures else 0
