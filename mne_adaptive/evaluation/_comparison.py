@@ -1,4 +1,3 @@
-import html
 import textwrap
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
@@ -7,6 +6,7 @@ import mne
 import numpy as np
 
 from ..online._result import ReplayResult
+from ._comparison_report import comparison_report
 from ._statistics import chance_bound
 from ._table import Row, Tabular, html_notes, html_table, text_table
 
@@ -42,15 +42,6 @@ def baseline_of(key: Key, keys: list[Key]) -> Key | None:
     """The run that this one is tested against."""
     own_first = next(other for other in keys if other[0] == key[0])
     return own_first if own_first != key else None if key == keys[0] else keys[0]
-
-
-def add_figure(report: mne.Report, fig: "Figure", title: str, **options: Any) -> None:
-    import matplotlib.pyplot as plt
-
-    # MNE's templates insert text as it is.
-    escaped = {name: html.escape(text) for name, text in options.items()}
-    report.add_figure(fig, html.escape(title), **escaped)
-    plt.close(fig)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -89,29 +80,7 @@ class Comparison(Tabular):
         report : mne.Report
             Call its ``save`` to write it.
         """
-        if report is None:
-            report = mne.Report(title="Static and adaptive decoding", verbose="error")
-        report.add_html(self._repr_html_(), title="Scores")
-        for name in dict.fromkeys(key[0] for key in self.results):
-            keys = [key for key in self.results if key[0] == name]
-            add_figure(report, self._plot(keys, show=False), "Running accuracy", section=name)
-            mode = "label-free" if (name, "label-free") in keys else keys[-1][1]
-            maps, reason = self._maps(name, mode)
-            if maps is None:
-                report.add_html(html_notes([reason]), "No scalp maps", section=html.escape(name))
-            else:
-                caption = f"At calibration, and at the end of the {mode} run."
-                add_figure(report, maps, "What changed", section=name, caption=caption)
-        return report
-
-    def _maps(self, name: str, mode: str) -> tuple["Figure | None", str]:
-        estimator = self.results[name, mode].estimator
-        if not hasattr(estimator, "plot_adaptation"):
-            return None, "This decoder has no scalp maps."
-        try:
-            return estimator.plot_adaptation(show=False), ""
-        except ValueError as error:
-            return None, str(error)
+        return comparison_report(self, report)
 
     def _plot(self, keys: list[Key], **options: Any) -> "Figure":
         from ..viz import plot_running_accuracy

@@ -7,8 +7,9 @@ import numpy as np
 from scipy import stats
 
 from .._support._checks import check_choice
-from ._comparison import MODES, Key, add_figure, baseline_note, baseline_of
+from ._comparison import MODES, Key, baseline_note, baseline_of
 from ._statistics import holm
+from ._study_report import study_report
 from ._table import Row, Tabular, html_notes, html_table, text_table
 
 if TYPE_CHECKING:
@@ -135,14 +136,7 @@ class StudyResult(Tabular):
         report : mne.Report
             Call its ``save`` to write it.
         """
-        if report is None:
-            report = mne.Report(title="Adaptive decoding study", verbose="error")
-        report.add_html(self._repr_html_(), title="Group")
-        if len(self._keys()) > 1:
-            add_figure(report, self.plot(show=False), "Paired scores")
-        columns = ("subject", "decoder", "mode", "n_trials", *_SCORES, "p_value")
-        report.add_html(html_table(self.rows, columns), title="Subjects")
-        return report
+        return study_report(self, report)
 
     def _keys(self) -> list[Key]:
         return list(dict.fromkeys((row["decoder"], row["mode"]) for row in self.rows))
