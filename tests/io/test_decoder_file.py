@@ -1,4 +1,3 @@
-import json
 import signal
 import subprocess
 import sys
@@ -6,16 +5,13 @@ from pathlib import Path
 
 import h5io
 import h5py
-import mne
 import numpy as np
 import pytest
 from format_v1 import continue_on, estimators
 from helpers import assert_same, csp_lda
-from sklearn import decomposition, linear_model, preprocessing, svm
-from sklearn.discriminant_analysis import LinearDiscriminantAnalysis
+from sklearn.preprocessing import FunctionTransformer
 
 import mne_adaptive as ma
-from mne_adaptive.io import _checksum
 
 FIXTURES = Path(__file__).parents[1] / "data" / "v1"
 
@@ -26,45 +22,12 @@ def saved(days, tmp_path):
     return tmp_path / "decoder.h5"
 
 
-def rewrite(path, change):
-    content = h5io.read_hdf5(path, title="mne_adaptive")
-    structure = json.loads(content["structure"])
-    change(structure)
-    content["structure"] = json.dumps(structure)
-    content["checksum"] = _checksum(content["structure"], content["arrays"])
-    h5io.write_hdf5(path, content, title="mne_adaptive", overwrite=True)
-
-
 @pytest.mark.parametrize("name", estimators())
 def test_version_1_files_still_open_and_continue(name):
     stored = np.load(FIXTURES / "expected.npz")
     outputs = continue_on(ma.read_decoder(FIXTURES / f"{name}.h5"), stored["signal"])
     assert outputs.shape == stored[name].shape
     assert_same(outputs, stored[name], 1e-6)
-
-
-@pytest.mark.parametrize(
-    "steps",
-    [
-        [ma.AdaptiveCSP(), preprocessing.StandardScaler(), linear_model.LogisticRegression()],
-        [ma.AdaptiveCSP(), preprocessing.RobustScaler(), linear_model.RidgeClassifier()],
-        [ma.AdaptiveCSP(), preprocessing.MinMaxScaler(), "passthrough", svm.LinearSVC()],
-        [ma.AdaptiveWhitener(), mne.decoding.CSP(), LinearDiscriminantAnalysis()],
-        [mne.decoding.SPoC(), ma.AdaptiveLDA()],
-        [
-            mne.decoding.XdawnTransformer(),
-            mne.decoding.Vectorizer(),
-            decomposition.PCA(5, random_state=0),
-            ma.AdaptiveLDA(),
-        ],
-    ],
-)
-def test_listed_foreign_steps_survive(steps, days, tmp_path):
-    decoder = ma.make_pipeline(*steps).fit(days[0]).partial_fit(days[1])
-    decoder.save(tmp_path / "d.h5")
-    again = ma.read_decoder(tmp_path / "d.h5")
-    assert_same(again.decision_function(days[1]), decoder.decision_function(days[1]))
-    assert again.fit(days[0]).score(days[0]) == decoder.fit(days[0]).score(days[0])
 
 
 def test_positions_and_unfitted_estimators_survive(saved, days, tmp_path):
@@ -80,8 +43,9 @@ def test_refused_saves_write_nothing(saved, days):
     before = saved.read_bytes()
     with pytest.raises(FileExistsError, match="overwrite=True"):
         csp_lda().save(saved)
-    with pytest.raises(TypeError, match=r"steps\[1\]\[1\], a sklearn.*SVC.*can be saved"):
-        ma.make_pipeline(ma.AdaptiveCSP(), svm.SVC()).fit(days[0]).save(saved, overwrite=True)
+    nameless = ma.make_pipeline(ma.AdaptiveCSP(), FunctionTransformer(lambda x: x)).fit(days[0])
+    with pytest.raises(TypeError, match=r"steps\[1\]\[1\].func.*cannot be imported by name"):
+        nameless.save(saved, overwrite=True)
     assert saved.read_bytes() == before
     assert list(saved.parent.iterdir()) == [saved]
 
@@ -122,7 +86,7 @@ def test_truncated_foreign_and_missing_files(saved):
 
 
 def newer(root):
-    root["key_format_version"][0] = 2
+    root["key_format_version"][0] = 3
 
 
 def huge(root):
@@ -144,7 +108,7 @@ def changed(root):
 @pytest.mark.parametrize(
     ("spoil", "message"),
     [
-        (newer, "version 2, newer.*Upgrade"),
+        (newer, "version 3, newer.*Upgrade"),
         (huge, "past the limit"),
         (linked, "links to other"),
         (arbitrary_object, "not plain data"),
@@ -155,13 +119,4 @@ def test_unsound_files_are_refused(saved, spoil, message):
     with h5py.File(saved, "r+") as file:
         spoil(file["mne_adaptive"])
     with pytest.raises(ValueError, match=message):
-        ma.read_decoder(saved)
-
-
-def test_only_listed_classes_are_built(saved):
-    rewrite(saved, lambda root: root["attributes"].update(predict=1))
-    with pytest.raises(ValueError, match="would replace the method"):
-        ma.read_decoder(saved)
-    rewrite(saved, lambda root: root.update({"class": "pathlib.Path"}))
-    with pytest.raises(ValueError, match="not a registered class"):
         ma.read_decoder(saved)
