@@ -13,6 +13,7 @@ import numpy as np
 from .._data._channels import Layout
 from .._data._trials import Signal
 from ..core._linalg import Array
+from ..core._separation import Separation
 
 Trace = TypeVar("Trace")
 M = TypeVar("M", bound="Model[Any]")
@@ -111,8 +112,11 @@ class Maps:
     patterns: Array
     names: Sequence[str] = ()
     changing: str = "patterns"  # which of the two shows the adaptation
-    share_a_unit: bool = False
+    share_a_unit: bool = False  # one map an interval, whose sign counts; else a component's power
     ranked: bool = True  # whether the first components matter most
+    owners: Array | None = None  # the number of the class that each speaks for
+    separation: Separation | None = None  # on held-out calibration trials
+    scree: tuple[str, Array] | None = None  # what ranks the components, and its values
 
 
 def output(model: Model[Any], X: Any) -> Array | Signal:
