@@ -15,6 +15,7 @@ from .._support._checks import Verbose, log_level, logger
 from .._support._classes import check_labels, index_classes
 from ._model import Model
 from ._saveable import Saveable
+from ._search import warn_if_searching
 from ._state import State, Tally
 
 Self = TypeVar("Self", bound="Adaptive")
@@ -23,6 +24,7 @@ FITTED = "state=_fitted"  # what a file holds of an estimator, besides its param
 
 class Adaptive(Saveable):
     _fitted: State
+    _ADAPTATION: tuple[str, ...] = ("rate", "adaptation")  # parameters that predict cannot show
 
     def fit(self: Self, X: Any, y: Any = None, *, verbose: Verbose = None) -> Self:
         """Calibrate, and forget everything earlier.
@@ -116,6 +118,11 @@ class Adaptive(Saveable):
         """
         self._set_state(checked_state(self).reset())
         return self
+
+    def set_params(self: Self, **params: Any) -> Self:
+        """Set parameters, as in scikit-learn."""
+        warn_if_searching(self, params)
+        return super().set_params(**params)
 
     def __sklearn_is_fitted__(self) -> bool:
         return "_fitted" in vars(self)

@@ -176,6 +176,8 @@ class AdaptiveLDA(_LDA):
         The labels and their prior probabilities.
     """
 
+    _ADAPTATION = ("scheme", "mean_rate", "cov_rate", "window")
+
     def __init__(
         self,
         scheme: str = "pmean",

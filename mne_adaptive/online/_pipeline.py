@@ -1,11 +1,13 @@
 from collections.abc import Callable
 from contextlib import suppress
 from copy import deepcopy
+from dataclasses import replace
 from typing import Any, cast
 
 import numpy as np
 from sklearn import pipeline
 from sklearn.base import is_classifier
+from sklearn.frozen import FrozenEstimator
 from sklearn.utils.metaestimators import available_if
 from sklearn.utils.validation import check_is_fitted
 
@@ -25,15 +27,20 @@ from ..core._reference import arithmetic_mean
 from ..core._stored import stored
 from ._chain import Chain
 from ._foreign import Entry
+from ._routing import keep_trials, route
 from ._steps import (
+    chain_state,
+    estimators_in,
+    fit_steps,
     is_fitted,
     is_ours,
     is_skipped,
     leaves,
     needs_labels,
     restored_on_failure,
-    set_step_state,
+    set_step_states,
     step_state,
+    warn_if_enclosed,
 )
 
 
@@ -49,7 +56,8 @@ def _can_transform(self: Any) -> bool:
 class AdaptivePipeline(ScalpMaps, Adaptive, pipeline.Pipeline):
     """scikit-learn's Pipeline with ``adapt``, ``partial_fit`` and ``reset``.
 
-    Adaptive steps follow the signal, and ordinary steps stay frozen. In
+    Adaptive steps follow the signal, also inside a nested ``Pipeline`` or a
+    ``FeatureUnion``. Ordinary steps, and any in a ``FrozenEstimator``, stay frozen. In
     ``partial_fit`` each step learns from what it saw when the trial was decoded.
     Ordinary steps receive plain arrays, matched by channel name to the calibration.
     :func:`make_pipeline` builds one without naming the steps.
@@ -96,7 +104,8 @@ class AdaptivePipeline(ScalpMaps, Adaptive, pipeline.Pipeline):
         verbose : bool | str | int | None
             MNE's log level for this call.
         **params
-            Arguments for a step's ``fit``, named ``step__argument``.
+            Arguments for a step's ``fit``, named ``step__argument``. With scikit-learn's
+            metadata routing on, a plain name goes to the steps that request it.
 
         Returns
         -------
@@ -104,8 +113,9 @@ class AdaptivePipeline(ScalpMaps, Adaptive, pipeline.Pipeline):
             The calibrated pipeline.
         """
         self._check_steps()
-        with log_level(verbose), restored_on_failure(self._leaves(fitting=True)):
-            self._entry, self._tally = self._fit_steps(X, y, self._route(params))
+        estimators = list(estimators_in(self._leaves(fitting=True), fitting=True))
+        with log_level(verbose), restored_on_failure(estimators):
+            self._entry, self._tally = self._fit_steps(X, y, route(self, estimators, params))
         return self
 
     @available_if(_can_transform)
@@ -158,15 +168,16 @@ class AdaptivePipeline(ScalpMaps, Adaptive, pipeline.Pipeline):
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()
         with suppress(TypeError, ValueError, AttributeError):  # fit reports unsound steps
-            tags.target_tags.required = any(map(needs_labels, self._leaves()))
+            tags.target_tags.required = any(map(needs_labels, estimators_in(self._leaves())))
         return tags
 
     def __sklearn_is_fitted__(self) -> bool:
         # A pipeline of fitted steps was never fitted itself.
         if self._tally is not None:
             return True
-        steps = self._leaves()
-        return any(is_ours(s) or needs_labels(s) for s in steps) and all(map(is_fitted, steps))
+        steps = list(estimators_in(self._leaves()))
+        learns = (is_ours(s) or needs_labels(s) or isinstance(s, FrozenEstimator) for s in steps)
+        return any(learns) and all(map(is_fitted, steps))
 
     def __getitem__(self, index: Any) -> Any:
         part = super().__getitem__(index)
@@ -182,16 +193,14 @@ class AdaptivePipeline(ScalpMaps, Adaptive, pipeline.Pipeline):
             check_is_fitted(self)
         steps = [] if self._entry is None else [State(self._entry, self._entry)]
         steps += [step_state(step, checked) for step in self._leaves()]
-        calibrated = Chain(tuple(step.reset() for step in steps))
-        return State(calibrated, Chain(tuple(steps)), self._tally or steps[0].tally)
+        return replace(chain_state(steps), tally=self._tally or steps[0].tally)
 
     def _checked_state(self) -> State:
+        warn_if_enclosed(self._leaves())
         return self._state(checked=True)
 
     def _set_state(self, state: State) -> None:
-        states = cast(Chain, state.model).steps[self._entry is not None :]
-        for step, own in zip(self._leaves(), states, strict=True):
-            set_step_state(step, own)
+        set_step_states(self._leaves(), cast(Chain, state.model).steps[self._entry is not None :])
         self._tally = state.tally
 
     def _check_steps(self) -> None:
@@ -213,10 +222,11 @@ class AdaptivePipeline(ScalpMaps, Adaptive, pipeline.Pipeline):
         self, X: Any, y: Any, routed: dict[int, dict[str, Any]]
     ) -> tuple[Entry | None, Tally]:
         steps, entry, calibration = self._leaves(fitting=True), None, None
-        supervised = any(map(needs_labels, steps))
+        supervised = any(map(needs_labels, estimators_in(steps, fitting=True)))
         if isinstance(steps[0], SignalEstimator) and len(steps) > 1:
             calibration = calibration_for(steps[0], X, y, supervised)
-            first = state_of(steps.pop(0).fit(calibration)).model
+            step = steps.pop(0)
+            first = state_of(step.fit(calibration, **routed.get(id(step), {}))).model
         elif is_mne(X) and not isinstance(steps[0], SignalEstimator):
             calibration = read_calibration(X, y, supervised=supervised)
             block = calibration.block
@@ -226,40 +236,16 @@ class AdaptivePipeline(ScalpMaps, Adaptive, pipeline.Pipeline):
         if calibration is not None:
             X = join([first.transform(t) for t in calibration.block if not t.is_remainder])
             y = calibration.labels
-            routed = {step: _keep_trials(args, calibration.kept) for step, args in routed.items()}
-        for step in steps:
-            step.fit(X if is_ours(step) else unwrap(X), y, **routed.get(id(step), {}))
-            if step is not steps[-1]:
-                X = output(step_state(step).model, X)
-        ours = [state_of(step).tally for step in self._leaves() if is_ours(step)]
+            routed = {step: keep_trials(args, calibration.kept) for step, args in routed.items()}
+        X = fit_steps(steps, X, y, routed)
+        ours = [state_of(step).tally for step in estimators_in(self._leaves()) if is_ours(step)]
         return entry, ours[0] if ours else Tally(np.shape(unwrap(X))[0])
-
-    def _route(self, params: dict[str, Any]) -> dict[int, dict[str, Any]]:
-        routed: dict[int, dict[str, Any]] = {}
-        for key, value in params.items():
-            name, _, argument = key.partition("__")
-            step = self.named_steps.get(name)
-            if step is None or not argument or len(leaves(step, fitting=True)) != 1:
-                raise ValueError(
-                    f"fit got {key!r}. Name arguments step__argument, with a step among "
-                    f"{list(self.named_steps)} that is no pipeline."
-                )
-            routed.setdefault(id(step), {})[argument] = value
-        return routed
-
-
-def _keep_trials(arguments: dict[str, Any], kept: Array | None) -> dict[str, Any]:
-    """Drop from per-trial arguments the trials that the calibration dropped."""
-    if kept is None or kept.all():
-        return arguments
-    return {
-        name: np.asarray(value)[kept] if np.shape(value)[:1] == kept.shape else value
-        for name, value in arguments.items()
-    }
 
 
 def as_adaptive(estimator: Any) -> Any:
     """View any estimator as one of ours. The steps are shared, not copied."""
+    if isinstance(estimator, FrozenEstimator):
+        return make_pipeline(estimator)
     estimator = getattr(estimator, "best_estimator_", estimator)
     if isinstance(estimator, Adaptive):
         return estimator

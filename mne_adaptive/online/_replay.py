@@ -4,10 +4,12 @@ from copy import deepcopy
 from typing import Any
 
 import numpy as np
+from sklearn.frozen import FrozenEstimator
 
 from .._base._classifier import event_labels
 from .._base._estimator import Adaptive, checked_state, set_state
 from .._base._model import Model, Verdict
+from .._base._search import warn_if_search_was_blind
 from .._base._state import State
 from .._data._labels import UnrelatedEventsError
 from .._data._sources import holds_raw
@@ -16,7 +18,6 @@ from .._support._classes import check_labels, index_classes
 from ..core._linalg import Array
 from ._pipeline import as_adaptive
 from ._result import ReplayResult
-from ._steps import keeps_contract, leaves
 
 
 def replay(
@@ -28,7 +29,7 @@ def replay(
     track: Callable[[Any], Any] | None = None,
     verbose: Verbose = None,
 ) -> ReplayResult:
-    """Run a copy of a classifier as if live: decode a trial, then learn from it.
+    """Run a copy of a decoder as if live: decode a trial, then learn from it.
 
     No output depends on a later trial. That holds for the signal only if your own
     preprocessing is causal too: filter with ``phase="forward"``.
@@ -36,12 +37,13 @@ def replay(
     Parameters
     ----------
     estimator : estimator
-        A fitted classifier or pipeline. It is not changed. Ordinary scikit-learn
-        steps stay frozen.
+        A fitted classifier, regressor or pipeline, or a decoder that needs no
+        calibration. It is not changed. Ordinary scikit-learn steps stay frozen.
     X : Epochs | Raw | list | ndarray
         The trials, in order. A Raw is cut into consecutive windows.
     y : array-like, shape (n_trials,) | None
-        Their labels. If None, they come from the events of Epochs.
+        Their labels, or a regression's targets. If None, labels come from the
+        events of Epochs.
     label_delay : int | None
         None uses labels only to score the run. A number reveals each label after
         that many further trials (0: at once), to the steps that learn from labels.
@@ -55,7 +57,7 @@ def replay(
     Returns
     -------
     result : ReplayResult
-        The decisions, their accuracy, and the adapted copy.
+        The decisions, their score, and the adapted copy.
     """
     if label_delay is not None:
         check_count("label_delay", label_delay, least=0)
@@ -117,15 +119,9 @@ def runnable(estimator: Any) -> Adaptive:
             f"{type(estimator).__name__} makes no decisions. Pass a classifier, or add one "
             "with make_pipeline."
         )
-    runner = as_adaptive(estimator)
-    for step in leaves(runner):
-        inner = step.get_params().values() if hasattr(step, "get_params") else ()
-        if not keeps_contract(step) and any(isinstance(value, Adaptive) for value in inner):
-            warn(
-                f"Adaptive steps inside {type(step).__name__} stay frozen. Only steps of a "
-                "pipeline adapt."
-            )
-    return runner
+    if hasattr(estimator, "cv_results_") and not isinstance(estimator, FrozenEstimator):
+        warn_if_search_was_blind(estimator)
+    return as_adaptive(estimator)
 
 
 def _joined(parts: Any) -> Any:

@@ -2,8 +2,11 @@ from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
-from sklearn.base import ClassifierMixin, MetaEstimatorMixin, clone
+from sklearn.base import ClassifierMixin, MetaEstimatorMixin, clone, is_regressor
+from sklearn.metrics import r2_score
+from sklearn.pipeline import Pipeline
 from sklearn.utils import get_tags
+from sklearn.utils.metadata_routing import MetadataRouter, process_routing
 from sklearn.utils.metaestimators import available_if
 from sklearn.utils.validation import check_is_fitted
 
@@ -15,6 +18,7 @@ from ..core._linalg import Array
 from ..core._stored import stored
 from ._pipeline import as_adaptive
 from ._replay import run_trials, runnable
+from ._routing import FIT_TO_FIT, routing_is_on
 
 
 @stored("ReplayClassifier", "estimator_")
@@ -24,11 +28,12 @@ class ReplayClassifier(ClassifierMixin, MetaEstimatorMixin, Saveable):
     Each call runs a fresh copy over the trials in the order given, without labels.
     So it changes nothing, but unlike with any other estimator here, a trial's
     output depends on the trials before it. Keep test trials in recorded order.
+    A search over an adaptation rate needs it, since ``predict`` is otherwise frozen.
 
     Parameters
     ----------
     estimator : estimator
-        The classifier or pipeline to calibrate and replay.
+        The classifier, regressor or pipeline to calibrate and replay.
 
     Attributes
     ----------
@@ -38,6 +43,7 @@ class ReplayClassifier(ClassifierMixin, MetaEstimatorMixin, Saveable):
         The labels.
     """
 
+    _PREDICTS_BY_REPLAY = True
     classes_ = from_model("The labels.", lambda model: model.classes)
 
     def __init__(self, estimator: Any) -> None:
@@ -51,8 +57,18 @@ class ReplayClassifier(ClassifierMixin, MetaEstimatorMixin, Saveable):
 
     def fit(self, X: Any, y: Any = None, **params: Any) -> "ReplayClassifier":
         """Calibrate a copy of the estimator, passing ``params`` to its ``fit``."""
-        self.estimator_ = as_adaptive(clone(self.estimator)).fit(X, y, **params)
+        if routing_is_on() and any("__" not in key for key in params):
+            params = process_routing(self, "fit", **params).estimator.fit
+        runner = as_adaptive(inner := clone(self.estimator))
+        if runner is not inner and not isinstance(inner, Pipeline):  # it is now a pipeline's step
+            params = {f"{runner.steps[0][0]}__{key}": value for key, value in params.items()}
+        self.estimator_ = runner.fit(X, y, **params)
         return self
+
+    def get_metadata_routing(self) -> MetadataRouter:
+        """Say that ``fit`` passes metadata on to the estimator."""
+        router = MetadataRouter(type(self).__name__).add_self_request(self)
+        return router.add(estimator=self.estimator, method_mapping=FIT_TO_FIT)
 
     def predict(self, X: Any) -> Array:
         """Decide each trial's class in a label-free replay."""
@@ -69,12 +85,17 @@ class ReplayClassifier(ClassifierMixin, MetaEstimatorMixin, Saveable):
         return np.concatenate([decided.decisions() for decided in self._replay(X)])
 
     def score(self, X: Any, y: Any = None, sample_weight: Any = None) -> float:
-        """Measure a label-free replay's accuracy, against the events if ``y`` is None."""
+        """Measure a replay's accuracy (against the events if ``y`` is None), or R²."""
+        if is_regressor(self.estimator):
+            return float(r2_score(y, self.predict(X), sample_weight=sample_weight))
         return score_accuracy(self, X, y, sample_weight)
 
     def __sklearn_tags__(self) -> Any:
         tags, inner = super().__sklearn_tags__(), get_tags(self.estimator)
         tags.input_tags = inner.input_tags
+        if is_regressor(self.estimator):  # else its folds would be stratified
+            tags.estimator_type, tags.regressor_tags = "regressor", inner.regressor_tags
+            tags.classifier_tags = None
         return tags
 
     def _state(self) -> State:

@@ -2,6 +2,7 @@ from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
+from sklearn.metrics import r2_score
 
 from ..core._linalg import Array
 
@@ -20,9 +21,9 @@ class ReplayResult:
     probabilities : ndarray, shape (n_trials, n_classes) | None
         Its probabilities, if the estimator gives any.
     labels : ndarray, shape (n_trials,) | None
-        The true labels, if known.
-    classes : ndarray, shape (n_classes,)
-        The labels of the columns of ``probabilities``.
+        The true labels, or a regression's targets, if known.
+    classes : ndarray, shape (n_classes,) | None
+        The labels of the columns of ``probabilities``; None for a regression.
     estimator : estimator
         The copy that was run, in its final state.
     label_delay : int | None
@@ -51,11 +52,30 @@ class ReplayResult:
 
     @property
     def accuracy(self) -> float | None:
-        """The share of correct decisions; None without labels."""
-        return None if self.labels is None else float(np.mean(self.predictions == self.labels))
+        """The share of correct decisions; None without labels, and for a regression."""
+        if self.labels is None or self.classes is None:
+            return None
+        return float(np.mean(self.predictions == self.labels))
+
+    @property
+    def r2(self) -> float | None:
+        """A regression's R² against its targets; else None."""
+        if self.labels is None or self.classes is not None:
+            return None
+        return float(r2_score(self.labels, self.predictions))
+
+    @property
+    def correlation(self) -> float | None:
+        """A regression's Pearson correlation with its targets, NaN if one is constant."""
+        if self.labels is None or self.classes is not None:
+            return None
+        with np.errstate(invalid="ignore", divide="ignore"):
+            return float(np.corrcoef(self.labels.ravel(), self.predictions.ravel())[0, 1])
 
     def plot(self, *, window: int = 30, axes: Any = None, show: bool = True) -> "Figure":
         """Draw the running accuracy and chance level, below any inferred precision.
+
+        For a regression, draw the targets and the predictions instead.
 
         Parameters
         ----------
@@ -72,9 +92,12 @@ class ReplayResult:
             The figure.
         """
         from ..viz import plot_running_accuracy
+        from ..viz._regression import plot_regression
 
         if self.labels is None:
             raise ValueError("This replay had no labels to score against. Pass y to replay.")
+        if self.classes is None:
+            return plot_regression(self.predictions, self.labels, self._score(), axes, show)
         return plot_running_accuracy(
             self.predictions,
             self.labels,
@@ -84,7 +107,13 @@ class ReplayResult:
             show=show,
         )
 
+    def _score(self) -> str:
+        if self.labels is None:
+            return "unscored"
+        if self.classes is None:
+            return f"R² {self.r2:.3f}, correlation {self.correlation:.3f}"
+        return f"accuracy {self.accuracy:.3f}"
+
     def __repr__(self) -> str:
-        score = "unscored" if self.accuracy is None else f"accuracy {self.accuracy:.3f}"
         seen = "label-free" if self.label_delay is None else f"label delay {self.label_delay}"
-        return f"<ReplayResult | {len(self.predictions)} trials, {seen}, {score}>"
+        return f"<ReplayResult | {len(self.predictions)} trials, {seen}, {self._score()}>"

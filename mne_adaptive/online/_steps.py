@@ -5,14 +5,20 @@ from contextlib import contextmanager
 from copy import deepcopy
 from typing import Any
 
-from sklearn import pipeline
 from sklearn.base import BaseEstimator, is_classifier
 from sklearn.exceptions import NotFittedError
+from sklearn.frozen import FrozenEstimator
+from sklearn.pipeline import FeatureUnion, Pipeline
+from sklearn.preprocessing import FunctionTransformer
 from sklearn.utils import get_tags
 from sklearn.utils.validation import check_is_fitted
 
 from .._base._estimator import Adaptive, checked_state, set_state, state_of
+from .._base._model import output
 from .._base._state import State
+from .._data._trials import unwrap
+from .._support._checks import warn
+from ._chain import Branches, Chain, Held
 from ._foreign import ContractStep, FrozenStep
 
 
@@ -20,10 +26,35 @@ def leaves(step: Any, fitting: bool = False) -> list[Any]:
     """A step's estimators in order, with nested pipelines that adapt laid flat."""
     if not fitting and hasattr(step, "refit"):  # a fitted search decodes with its winner
         step = vars(step).get("best_estimator_", step)
-    if isinstance(step, pipeline.Pipeline):
+    if isinstance(step, Pipeline):
         inner = [leaf for _, part in step.steps for leaf in leaves(part, fitting)]
-        return inner if any(map(keeps_contract, inner)) else [step]
+        return inner if any(map(_can_adapt, inner)) else [step]
     return [] if is_skipped(step) else [step]
+
+
+def _branches(step: Any, fitting: bool = False) -> dict[str, list[Any]]:
+    """The leaves of each branch, if this is a FeatureUnion that adapts."""
+    if not isinstance(step, FeatureUnion):
+        return {}
+    branches = {
+        name: leaves(part, fitting) or [FunctionTransformer()]
+        for name, part in step.transformer_list
+        if not (isinstance(part, str) and part == "drop")
+    }
+    return branches if any(_can_adapt(leaf) for b in branches.values() for leaf in b) else {}
+
+
+def _can_adapt(step: Any) -> bool:
+    return keeps_contract(step) or bool(_branches(step))
+
+
+def estimators_in(steps: list[Any], fitting: bool = False) -> Iterator[Any]:
+    """The estimators that are fitted one by one: the leaves, and those of unions among them."""
+    for step in steps:
+        if branches := _branches(step, fitting):
+            yield from estimators_in(sum(branches.values(), []), fitting)
+        else:
+            yield step
 
 
 def is_skipped(step: Any) -> bool:
@@ -31,14 +62,17 @@ def is_skipped(step: Any) -> bool:
 
 
 def keeps_contract(step: Any) -> bool:
-    return all(hasattr(step, verb) for verb in ("adapt", "partial_fit", "reset"))
+    verbs = ("adapt", "partial_fit", "reset")  # a FrozenEstimator passes them on to its content
+    return not isinstance(step, FrozenEstimator) and all(hasattr(step, verb) for verb in verbs)
 
 
 def is_ours(step: Any) -> bool:
-    return isinstance(step, Adaptive) and not isinstance(step, pipeline.Pipeline)
+    return isinstance(step, Adaptive) and not isinstance(step, Pipeline)
 
 
 def needs_labels(step: Any) -> bool:
+    if isinstance(step, FrozenEstimator):
+        return False
     if not isinstance(step, BaseEstimator):
         return hasattr(step, "predict")
     return is_classifier(step) or get_tags(step).target_tags.required
@@ -58,16 +92,59 @@ def is_fitted(step: Any) -> bool:
 def step_state(step: Any, checked: bool = False) -> State:
     if is_ours(step):
         return checked_state(step) if checked else state_of(step)
-    if keeps_contract(step) and not isinstance(step, pipeline.Pipeline):
+    if branches := _branches(step):
+        weights = tuple((step.transformer_weights or {}).get(name, 1.0) for name in branches)
+        states = [chain_state([step_state(s, checked) for s in b]) for b in branches.values()]
+        calibrated = Branches(tuple(state.reset() for state in states), weights)
+        return State(calibrated, Branches(tuple(states), weights))
+    if isinstance(step, FrozenEstimator) and any(map(_can_adapt, inner := leaves(step.estimator))):
+        ours = isinstance(step.estimator, Adaptive)
+        held = Held(tuple([state_of(step.estimator)] if ours else map(step_state, inner)))
+        return State(held, held)
+    if keeps_contract(step) and not isinstance(step, Pipeline):
         return State(ContractStep(step, awaits_reset=True), ContractStep(step))
     return State(FrozenStep(step), FrozenStep(step))
 
 
-def set_step_state(step: Any, state: State) -> None:
-    if is_ours(step):
-        set_state(step, state)
-    elif isinstance(state.model, ContractStep):
-        step.__dict__ = vars(state.model.copy())
+def chain_state(states: list[State]) -> State:
+    return State(Chain(tuple(state.reset() for state in states)), Chain(tuple(states)))
+
+
+def set_step_states(steps: list[Any], states: Any) -> None:
+    for step, state in zip(steps, states, strict=True):
+        if is_ours(step):
+            set_state(step, state)
+        elif isinstance(state.model, Branches):
+            for branch, own in zip(_branches(step).values(), state.model.steps, strict=True):
+                set_step_states(branch, own.model.steps)  # type: ignore[attr-defined]
+        elif isinstance(state.model, ContractStep):
+            step.__dict__ = vars(state.model.copy())
+
+
+def fit_steps(steps: list[Any], X: Any, y: Any, arguments: dict[int, dict[str, Any]]) -> Any:
+    """Fit steps in place, each on the output of the one before. Return the last one's input."""
+    for step in steps:
+        if branches := _branches(step, fitting=True):
+            for branch in branches.values():  # a foreign step may work in place
+                fit_steps(branch, X if is_ours(branch[0]) else deepcopy(X), y, arguments)
+        else:
+            step.fit(X if is_ours(step) else unwrap(X), y, **arguments.get(id(step), {}))
+        if step is not steps[-1]:
+            X = output(step_state(step).model, X)
+    return X
+
+
+def warn_if_enclosed(steps: list[Any]) -> None:
+    """Voting, stacking and their like call only ``fit`` and ``predict`` of what they hold."""
+    for step in estimators_in(steps):
+        if keeps_contract(step) or isinstance(step, FrozenEstimator):
+            continue
+        inner = step.get_params().values() if hasattr(step, "get_params") else ()
+        if any(is_ours(part) for part in inner):
+            warn(
+                f"Adaptive steps inside {type(step).__name__} stay frozen. They adapt in a "
+                "Pipeline or a FeatureUnion."
+            )
 
 
 @contextmanager

@@ -86,9 +86,6 @@ def test_wrappers_from_scikit_learn_adapt_too(days):
     search = GridSearchCV(csp_lda(), {"adaptivecsp__n_components": [6]}, cv=2)
     for model in (plain, nested, search):
         assert_same(ma.replay(model.fit(days[0], labels(days[0])), days[1]).probabilities, expected)
-    hidden = ma.make_pipeline(pipeline.make_union(ma.AdaptiveCSP()), ma.AdaptiveLDA()).fit(days[0])
-    with pytest.warns(RuntimeWarning, match="stay frozen"):
-        ma.replay(hidden, days[1])
 
 
 def test_a_failure_in_a_later_step_undoes_the_earlier_ones(days):
