@@ -1,7 +1,6 @@
 """Turn an estimator into JSON plus arrays."""
 
 import copyreg
-import dataclasses
 import inspect
 from typing import Any
 
@@ -9,7 +8,7 @@ import mne
 import numpy as np
 
 from ..core._linalg import Array
-from ..core._stored import DECLARATIONS
+from ..core._stored import DECLARATIONS, declaration_of
 from ..registry import _registered_classes
 from ._foreign import dotted_name, is_trusted, state_of
 from ._values import KINDS
@@ -19,11 +18,10 @@ _INLINE = 12  # a channel's position; a data set for each would make saving slow
 
 
 def fields_of(cls: type) -> dict[str, str]:
-    """Give the declared fields of our class, or of the one that a user's derives from."""
-    base = next((base for base in cls.__mro__ if base in DECLARATIONS), None)
-    if base is None or dataclasses.is_dataclass(base):
-        return DECLARATIONS[cls].fields if base is cls else {}
-    return DECLARATIONS[base].fields | {"requests": "_metadata_request"}
+    """Map names in the file to attributes."""
+    if hasattr(cls, "get_params") and (base := declaration_of(cls)):
+        return base.fields | {"requests": "_metadata_request"}
+    return DECLARATIONS[cls].fields if cls in DECLARATIONS else {}
 
 
 class Encoder:
@@ -102,14 +100,12 @@ class Encoder:
         if not known and (recipe := self._recipe(value, where)):
             return recipe
         parameters = value.get_params(deep=False) if is_estimator else {}
-        if cls in DECLARATIONS:
-            state = {
-                k: getattr(value, k)
-                for k in fields.values()
-                if not is_estimator or k in vars(value)
-            }
-        else:
+        if cls not in DECLARATIONS:
             state = state_of(value)
+        elif is_estimator:  # with what the user has noted on it
+            state = {k: v for k, v in vars(value).items() if k in fields.values() or k[0] != "_"}
+        else:
+            state = {k: getattr(value, k) for k in fields.values()}
         groups = {
             "parameters": parameters,
             "fields": {field: state.pop(k) for field, k in fields.items() if k in state},

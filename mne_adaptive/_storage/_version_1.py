@@ -4,6 +4,7 @@ import dataclasses
 import struct
 import tempfile
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -12,12 +13,15 @@ import numpy as np
 from mne.io.constants import FIFF
 
 from ..core._linalg import Array
+from ..core._stored import CLASSES, declaration_of
 from ._decode import Decoder
 from ._encode import PLUGIN
 from ._limits import Budget, require
 
-# A class's name, parameters and attributes in version 1 -> today's object.
-Migration = Callable[[str, dict[str, Any], dict[str, Any]], Any]
+# Today's attributes -> the estimator, which may be of a user's subclass.
+Build = Callable[[dict[str, Any]], Any]
+# Our class's name, and the parameters and attributes in version 1 -> today's object.
+Migration = Callable[[str, dict[str, Any], dict[str, Any], Build], Any]
 
 _FOREIGN = {
     "mne.decoding": "CSP SPoC Vectorizer XdawnTransformer",
@@ -53,11 +57,15 @@ class Version1Decoder(Decoder):
     def _object(self, name: str, **groups: dict[str, Any]) -> Any:
         parameters, attributes = groups["parameters"], groups["attributes"]
         if name in _OURS.split():
-            return self._migrate(name, parameters, attributes)
+            build = partial(self.build, CLASSES.get(name), parameters)
+            return self._migrate(name, parameters, attributes, build)
         cls = self.find(_DOTTED.get(name) or PLUGIN + name.removeprefix(PLUGIN))
         if dataclasses.is_dataclass(cls):
             return cls(**parameters)  # type: ignore[operator]
-        return self.build(cls, parameters, attributes)
+        build = partial(self.build, cls, parameters)
+        if base := declaration_of(cls):
+            return self._migrate(base.name, parameters, attributes, build)
+        return build(attributes)
 
     def _array(self, node: dict[str, Any]) -> Array:
         array, key = self.use(node["array"]), (node["array"], node["order"])

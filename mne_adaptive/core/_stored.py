@@ -35,3 +35,8 @@ def stored(name: str, fields: str = "") -> Callable[[_Class], _Class]:
         return cls
 
     return declare
+
+
+def declaration_of(cls: type) -> Declaration | None:
+    """Give the declaration of our class, or of the one that a user's derives from."""
+    return next((DECLARATIONS[base] for base in cls.__mro__ if base in DECLARATIONS), None)
