@@ -22,6 +22,7 @@ import motor
 import recordings
 import simulated
 import speed
+import start_up
 import streaming
 import validation
 from threadpoolctl import threadpool_limits
@@ -61,6 +62,7 @@ SYNTHETIC = {
     "speed": speed.against_peers,
     "scaling": speed.scaling,
     "stream": streaming.table,
+    "start-up": start_up.table,
     "machine": machine,
 }
 
