@@ -11,7 +11,9 @@ from ..core._covariance import type_scales
 from ..core._linalg import Array, Subspace, estimate_rank, live_channels
 from ..core._outliers import upper_quartile
 from ..core._stored import stored
+from ._agreement import check_same_rate
 from ._labels import EventLabels
+from ._names import match_names, quote_names
 
 
 @stored(
@@ -122,29 +124,30 @@ def match_channels(layout: Layout, info: mne.Info | None, n_channels: int) -> Ar
             f"{layout.n_input_channels}. Without names on both sides, the channels "
             "must be the same and in the same order."
         )
-    if abs(info["sfreq"] / layout.info["sfreq"] - 1) > 1e-6:
-        raise ValueError(
-            f"The sampling rate is {info['sfreq']:g} Hz, but the calibration's was "
-            f"{layout.sfreq:g} Hz. Resample to it with inst.resample({layout.sfreq:g})."
-        )
+    check_same_rate(info["sfreq"], layout.info["sfreq"])
     if info.ch_names == layout.info.ch_names:
         return None
-    position = {name: index for index, name in enumerate(info.ch_names)}
-    absent = [name for name in layout.info.ch_names if name not in position]
-    if absent:
+    found = match_names(layout.info.ch_names, info.ch_names)
+    if absent := [name for name, row in zip(layout.names(), found, strict=True) if row is None]:
         raise ValueError(
-            f"Channels of the calibration are missing: {list_names(absent)}. Rename them, "
+            f"Channels of the calibration are missing: {quote_names(absent, 10)}. Rename them, "
             "keep them and list them in info['bads'], or calibrate without them."
         )
-    return np.array([position[name] for name in layout.info.ch_names])
+    return np.array(found)
 
 
 def marked_bad(layout: Layout, info: mne.Info | None) -> Array | None:
     """Mark the channels that were good at calibration and are listed as bad now."""
     if layout.info is None or info is None or not info["bads"]:
         return None
-    bad = np.isin(layout.info.ch_names, list(set(info["bads"]) - set(layout.info["bads"])))
+    old = layout.info
+    pairs = zip(old.ch_names, _spelled_in(info, old), strict=True)
+    bad = np.array([now in info["bads"] and then not in old["bads"] for then, now in pairs])
     return bad if bad.any() else None
+
+
+def _spelled_in(info: mne.Info, old: mne.Info) -> list[str]:
+    return ["" if k is None else info.ch_names[k] for k in match_names(old.ch_names, info.ch_names)]
 
 
 def is_average_referenced(trial: Array, info: mne.Info) -> bool | None:

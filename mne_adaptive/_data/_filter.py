@@ -1,10 +1,16 @@
-"""The causal filter, for files and streams alike."""
+"""The one causal filter, for files and for streams."""
+
+from collections.abc import Iterator
+from itertools import pairwise
 
 import mne
 import numpy as np
 from scipy import signal
 
 from ..core._linalg import Array
+from ._segments import restarts
+
+_CHUNK_VALUES = 2_000_000  # 16 MB
 
 
 def design_filter(l_freq: float | None, h_freq: float | None, sfreq: float) -> Array:
@@ -48,15 +54,37 @@ def filter_causally(sos: Array, data: Array, state: Array | None = None) -> tupl
     return output, state
 
 
+def filtered_chunks(
+    raw: mne.io.BaseRaw, rows: Array, sos: Array, stop: int
+) -> Iterator[tuple[int, Array]]:
+    """Read and filter a recording up to ``stop``; yield each chunk with its first sample."""
+    is_stim = np.array(raw.get_channel_types())[rows] == "stim"
+    step = max(_CHUNK_VALUES // raw.info["nchan"], 1)
+    for begin, end in pairwise([0, *(k for k in restarts(raw) if k < stop), stop]):
+        state = None
+        for start in range(begin, end, step):
+            data = raw.get_data(rows, start, min(start + step, end), verbose="error")
+            filtered, state = filter_causally(sos, data, state)
+            filtered[is_stim] = data[is_stim]
+            yield start, filtered
+
+
+def with_band(info: mne.Info, l_freq: float | None, h_freq: float | None) -> mne.Info:
+    """A copy that records the band. An Info has no setter for it, so MNE filters two samples."""
+    blank = mne.io.RawArray(np.zeros((info["nchan"], 2)), info, verbose="error")
+    if l_freq is not None or h_freq is not None:
+        blank.filter(l_freq, h_freq, "all", method="iir", phase="forward", verbose="error")
+    return blank.info
+
+
 def filter_raw(raw: mne.io.BaseRaw, l_freq: float | None, h_freq: float | None) -> mne.io.BaseRaw:
+    """A copy with all but its stim channels filtered, afresh after each join."""
     sos = design_filter(l_freq, h_freq, raw.info["sfreq"])
-    rows = np.flatnonzero(np.array(raw.get_channel_types()) != "stim")
+    data = np.empty((raw.info["nchan"], raw.n_times))
+    for start, chunk in filtered_chunks(raw, np.arange(len(data)), sos, raw.n_times):
+        data[:, start : start + chunk.shape[1]] = chunk
+    annotations = raw.annotations.copy()
+    annotations.onset -= 0 if annotations.orig_time else raw.first_time
     with mne.use_log_level("error"):
-        data = raw.get_data("all")
-        data[rows] = filter_causally(sos, data[rows])[0]
-        # An Info has no public setter for the band, so MNE filters two samples to record it.
-        probe = mne.io.RawArray(np.zeros((len(data), 2)), raw.info.copy())
-        probe.filter(l_freq, h_freq, rows, method="iir", phase="forward")
-        annotations = raw.annotations.copy()
-        annotations.onset -= 0 if annotations.orig_time else raw.first_time
-        return mne.io.RawArray(data, probe.info, raw.first_samp).set_annotations(annotations)
+        info = with_band(raw.info, l_freq, h_freq)
+        return mne.io.RawArray(data, info, raw.first_samp).set_annotations(annotations)

@@ -1,17 +1,141 @@
-"""The one reader of markers: annotations, stim channels, and those pushed to a stream."""
+"""The one reader of a recording's markers: its annotations and its stim codes."""
 
-from collections.abc import Collection
+from collections import Counter, defaultdict
+from collections.abc import Collection, Iterable, Sequence
 from typing import Any
 
 import mne
 import numpy as np
 
-from .._support._checks import is_number, list_names
+from .._support._checks import is_number, list_names, warn
 from ..core._linalg import Array
+from ._kinds import mostly_holds
+from ._names import marker_key, quote_name, quote_names
 from ._segments import annotated_spans, starts_with
+from ._stim import Marker, StimDecoder, settle_samples, stim_rows
 
 FEEDBACK_PREFIX = "feedback/"
-Markers = list[tuple[int, str]]  # samples, counted from 0, and names
+Markers = list[tuple[int, str]]
+# The channels that mne.find_events reads by default.
+_MAIN_STIM_CHANNELS = ("STI101", "STI 014")
+
+
+def find_markers(
+    raw: mne.io.BaseRaw, wanted: Collection[str] = (), stim_channel: Any = None
+) -> list[Marker]:
+    """All markers but BAD and EDGE ones, in order; samples count from 0."""
+    rows = stim_rows(raw.ch_names, raw.get_channel_types(), stim_channel)
+    traces = raw.get_data(rows, verbose="error") if rows else ()
+    stims = {raw.ch_names[row]: trace for row, trace in zip(rows, traces, strict=True)}
+    return collect_markers(raw, stims, wanted)
+
+
+def collect_markers(
+    raw: mne.io.BaseRaw, stims: dict[str, Array], wanted: Collection[str] = ()
+) -> list[Marker]:
+    """As ``find_markers``, from stim channels that were read already."""
+    sfreq = raw.info["sfreq"]
+    codes = _tell_channels_apart(_decode(stims, sfreq, wanted), wanted)
+    # Some readers give each code as an annotation too.
+    near = range(-settle_samples(sfreq), settle_samples(sfreq) + 1)
+    coded = {(marker.sample, marker.name) for marker in codes}
+    starts, stops, names = annotated_spans(raw)
+    keep = ~starts_with(names, "bad", "edge")
+    notes = {
+        (start, name): Marker(start, name, "", stop - start)
+        for start, stop, name in zip(
+            *(a[keep].tolist() for a in (starts, stops, names)), strict=True
+        )
+        if not (coded and any((start + shift, name) in coded for shift in near))
+    }
+    return sorted([*notes.values(), *codes])
+
+
+def _decode(stims: dict[str, Array], sfreq: float, wanted: Collection[str]) -> list[Marker]:
+    levels = {name: _whole_numbers(trace) for name, trace in stims.items()}
+    levels = {name: trace for name, trace in levels.items() if _carries_codes(trace)}
+    if not levels:
+        return []
+    decoder = StimDecoder(list(levels), sfreq, wanted)
+    return decoder.push(np.array(list(levels.values()))) + decoder.flush()
+
+
+def _whole_numbers(trace: Array) -> Array:
+    """Undo the scaling of codes that a file declared as microvolts or millivolts."""
+    peak = np.abs(trace[np.isfinite(trace)]).max(initial=0)
+    if not 0 < peak < 0.5:
+        return np.rint(trace)
+    millivolts = trace * 1e3
+    whole = peak > 5e-4 and np.nanmax(np.abs(millivolts - np.rint(millivolts))) < 1e-4
+    return np.rint(millivolts if whole else trace * 1e6)
+
+
+def _carries_codes(levels: Array) -> bool:
+    """False for noise on an unused input."""
+    return mostly_holds(levels) or 2 * np.count_nonzero(levels == 0) >= len(levels)
+
+
+def _tell_channels_apart(markers: list[Marker], wanted: Collection[str]) -> list[Marker]:
+    """Put the channel before a code that means different things on different channels."""
+    sources = defaultdict(set)
+    for marker in markers:
+        sources[marker.name].add(marker.source)
+    keeper = {}
+    for name, channels in sources.items():
+        if len(channels) > 1:
+            keeper[name] = next((main for main in _MAIN_STIM_CHANNELS if main in channels), None)
+            if keeper[name] is None and name in wanted:
+                raise ValueError(
+                    f"The code {name} comes at different times on {quote_names(sorted(channels))}. "
+                    "Choose one with --stim-channel (stim_channel= in Python)."
+                )
+    return [
+        m if keeper.get(m.name, m.source) == m.source else m._replace(name=f"{m.source}/{m.name}")
+        for m in markers
+    ]
+
+
+def find_name(name: str, available: Collection[str]) -> str | None:
+    """The spelling that a recording has for a name."""
+    if name in available:
+        return name
+    alike = [other for other in available if marker_key(other) == marker_key(name)]
+    return alike[0] if len(alike) == 1 else None
+
+
+def trial_markers(markers: Sequence[Marker], names: Iterable[str]) -> list[Marker]:
+    """The markers of these names, spelled so, and one a sample."""
+    present = {marker.name for marker in markers}
+    spelled = {find_name(name, present): name for name in names}
+    trials: dict[int, Marker] = {}
+    for marker in markers:
+        if marker.name in spelled:
+            trials.setdefault(marker.sample, marker._replace(name=spelled[marker.name]))
+    return list(trials.values())
+
+
+def labelled_markers(markers: Sequence[Marker], classes: Sequence[str]) -> list[Marker]:
+    """As ``trial_markers``, without the trials that two classes claim."""
+    claims = Counter(m.sample for name in classes for m in trial_markers(markers, [name]))
+    trials = trial_markers(markers, classes)
+    kept = [trial for trial in trials if claims[trial.sample] == 1]
+    if len(kept) < len(trials):
+        warn(
+            f"Left out {len(trials) - len(kept)} of {len(trials)} trials, at which two of the "
+            f"classes {quote_names(classes)} are marked at once."
+        )
+    return kept
+
+
+def channels_of(markers: Sequence[Marker], names: Iterable[str]) -> list[str]:
+    """The stim channels that carry these names."""
+    return sorted({marker.source for marker in trial_markers(markers, names)} - {""})
+
+
+def describe_counts(counts: dict[str, int], limit: int = 30) -> str:
+    shown = [f"{quote_name(name)} ({count})" for name, count in list(counts.items())[:limit]]
+    more = f" and {len(counts) - limit} more" if len(counts) > limit else ""
+    return ", ".join(shown) + more
 
 
 def read_markers(raw: mne.io.BaseRaw, wanted: Collection[str] = ()) -> Markers:

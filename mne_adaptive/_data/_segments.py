@@ -1,4 +1,4 @@
-"""Where the windows and trials of a continuous recording lie, in samples."""
+"""Where the joins, BAD spans and annotated trials of a recording lie, in samples."""
 
 from collections.abc import Iterator
 
@@ -11,33 +11,56 @@ from ..core._linalg import Array
 BANDS = {False: (7.0, 30.0), True: (0.5, 20.0)}
 WINDOWS = {False: (0.5, 3.5), True: (0.0, 0.8)}
 
+# How MNE, EEGLAB and BrainVision mark that the signal does not go on from the sample before.
+_JOINS = ("edge", "bad boundary", "new segment", "dc correction")
+_SKIPS = ("edge", "bad_acq_skip")
+_GDF_NEW_RUN = "32766"
+
 
 def annotated_spans(raw: mne.io.BaseRaw) -> tuple[Array, Array, Array]:
     """Start, stop and description of each annotation; samples count from 0."""
     annotations, sfreq = raw.annotations, raw.info["sfreq"]
-    starts = np.rint((annotations.onset - raw.first_time) * sfreq).astype(int)
-    stops = starts + np.rint(annotations.duration * sfreq).astype(int)
-    return starts, stops, np.array(annotations.description.tolist(), dtype=str)
+    names = np.array(annotations.description.tolist(), dtype=str)
+    # EEGLAB puts a boundary between two samples, and gives it the length of what was cut out.
+    is_cut = names == "boundary"
+    starts = np.rint((annotations.onset - raw.first_time) * sfreq + 0.25 * is_cut).astype(int)
+    lengths = np.rint(np.nan_to_num(annotations.duration) * sfreq * ~is_cut).astype(int)
+    return starts, starts + lengths, names
 
 
 def starts_with(descriptions: Array, *prefixes: str) -> Array:
     return np.array([text.lower().startswith(prefixes) for text in descriptions], bool)
 
 
+def is_join(descriptions: Array) -> Array:
+    exact = np.isin(descriptions, ["boundary", _GDF_NEW_RUN])
+    return starts_with(descriptions, *_JOINS) | exact
+
+
+def restarts(raw: mne.io.BaseRaw) -> list[int]:
+    """The samples at which a filter must start afresh: joins, and both ends of a skip."""
+    starts, stops, descriptions = annotated_spans(raw)
+    skips = starts_with(descriptions, *_SKIPS)
+    samples = {*starts[is_join(descriptions) | skips].tolist(), *stops[skips].tolist()}
+    return sorted(sample for sample in samples if 0 < sample < raw.n_times)
+
+
 def bad_spans(raw: mne.io.BaseRaw) -> list[tuple[int, int]]:
+    """What no trial may touch: BAD annotations, and an empty span at each restart."""
     starts, stops, descriptions = annotated_spans(raw)
     bad = starts_with(descriptions, "bad")
-    return sorted(zip(starts[bad].tolist(), stops[bad].tolist(), strict=True))
+    joins = [(sample, sample) for sample in restarts(raw)]
+    return sorted({*zip(starts[bad].tolist(), stops[bad].tolist(), strict=True), *joins})
 
 
 def overlaps_bad(raw: mne.io.BaseRaw, starts: Array, n_times: int) -> Array:
-    """Mark the windows that a BAD annotation covers or cuts."""
+    """Mark the windows that a BAD annotation covers, or that it or a join cuts."""
     begins, ends = np.reshape(bad_spans(raw), (-1, 2)).T
     return np.any((begins < starts[:, None] + n_times) & (ends > starts[:, None]), axis=1)
 
 
 def good_spans(raw: mne.io.BaseRaw) -> Iterator[tuple[int, int]]:
-    """Stretches between BAD annotations."""
+    """Stretches between BAD annotations and joins."""
     position = 0
     for begin, end in bad_spans(raw):
         if begin > position:
@@ -50,7 +73,7 @@ def good_spans(raw: mne.io.BaseRaw) -> Iterator[tuple[int, int]]:
 def annotated_trials(raw: mne.io.BaseRaw) -> tuple[Array, Array, Array]:
     """Start, length and description of each annotation that marks a trial."""
     starts, stops, descriptions = annotated_spans(raw)
-    trial = ~starts_with(descriptions, "bad", "edge")
+    trial = ~(starts_with(descriptions, "bad") | is_join(descriptions))
     if not trial.any():
         raise ValueError(
             "This Raw has no annotations to take trials and labels from. Annotate the "
@@ -59,6 +82,6 @@ def annotated_trials(raw: mne.io.BaseRaw) -> tuple[Array, Array, Array]:
     if (stops - starts)[trial].min() < 2:
         raise ValueError(
             "Annotations of this Raw have no duration, so the length of a trial is "
-            "unknown. Pass mne.Epochs."
+            "unknown. Pass mne.Epochs, such as those of mne_adaptive.io.read_trials."
         )
     return starts[trial], (stops - starts)[trial], descriptions[trial]

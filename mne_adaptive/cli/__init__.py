@@ -6,14 +6,15 @@ import os
 import sys
 import warnings
 from collections.abc import Sequence
+from importlib import import_module
+from importlib.util import find_spec
 from typing import Any, NoReturn
 
 from .._version import __version__
-from . import _calibrate, _compare, _decode, _stream, _study
 
 __all__ = ["main"]
 
-_COMMANDS: tuple[Any, ...] = (_compare, _study, _calibrate, _decode, _stream)
+_COMMANDS = ("inspect", "compare", "study", "drift", "calibrate", "decode", "spell", "stream")
 
 
 class _Parser(argparse.ArgumentParser):
@@ -25,16 +26,17 @@ def _build_parser() -> argparse.ArgumentParser:
     parser = _Parser(prog="mne-adaptive", description="Adaptive decoding of EEG and MEG.")
     parser.add_argument("--version", action="version", version=__version__)
     commands = parser.add_subparsers(dest="command", required=True)
-    for module in _COMMANDS:
-        name, summary = module.__name__.rpartition("._")[2], module.__doc__
-        command = commands.add_parser(name, help=summary, description=summary)
+    for name in (name for name in _COMMANDS if find_spec(f"._{name}", __name__)):
+        module = import_module(f"._{name}", __name__)
+        command = commands.add_parser(name, help=module.__doc__, description=module.__doc__)
         command.set_defaults(run=module.run)
         module.add_arguments(command)
     return parser
 
 
 def _one_line(message: Any) -> str:
-    return " ".join(str(message).split())
+    """Spaces within a line stay, since they may be part of a name."""
+    return " ".join(filter(None, map(str.strip, str(message).splitlines())))
 
 
 def main(argv: Sequence[str] | None = None) -> int:

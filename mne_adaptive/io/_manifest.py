@@ -85,7 +85,7 @@ def _files(cell: str, folder: Path) -> list[Path]:
         if path.exists() or decomposed.exists():
             return [path if path.exists() else decomposed]
         matches = glob.glob(name.replace("\\", "/"), root_dir=folder)
-        return [folder / match for match in sorted(matches, key=_natural)] or [path]
+        return [folder / match for match in sorted(matches, key=natural_order)] or [path]
 
     def exists(name: str) -> bool:
         try:
@@ -103,7 +103,7 @@ def _files(cell: str, folder: Path) -> list[Path]:
     return [path for name in names for path in resolve(name)]
 
 
-def _natural(name: str) -> list[Any]:
+def natural_order(name: str) -> list[Any]:
     """Sort run2 before run10."""
     return [int(part) if part.isdecimal() else part for part in re.split(r"(\d+)", name)]
 

@@ -1,0 +1,92 @@
+"""Recognise the channels that a format types as EEG although they are not."""
+
+import re
+
+import numpy as np
+
+from ..core._linalg import Array
+
+# Each pattern is searched for in the name's words, which are in lower case and split
+# from their digits: "EEG EOG1-REF" is "eeg eog 1 ref".
+_WORDS = {
+    "stim": r"sti|stim|stimul(us|i|ation)\w*|trig|trg|\w*triggers?|markers?|marks?|mrk|mkr|status"
+    r"|events?|event(id|code|marker)s?|ttl|dtrig|din|uppt|udio|digi|digital|labels?|class|cue",
+    "eog": r"[a-z]{0,2}eog[a-z]{0,5}|eyes?|[lr]eye|eye[lr]|ocular|blinks?|gaze|pupil|^(eeg )?[lr]oc"
+    r"|^(io|lo|so)( [12])?$",
+    "ecg": r"[a-z]?e[ck]g[a-z]{0,5}|heart\w*|cardi\w+",
+    "emg": r"[a-z]{0,5}emg[a-z]{0,5}|muscle|chin|submental|[lr]?leg",
+    "misc": r"acc[xyz]?|accel\w*|gyro\w*|mag ?[xyz]|magneto\w*|[xyz] dir|^[xyz]$|motion|mot|imu"
+    r"|quat\w*|resp\w*|breath\w*|airflow|thor(ax)?|abd(o|omen)?|snore|gsr|eda|ppg|pleth|pulse|hr"
+    r"|s[ap]o 2|temp|temperature|aux|misc|erg|analog|^(pol )?dc \d+|photo\w*|photic|audio|mic"
+    r"|force|counter|^sample|index|packet\w*|time|timestamps?|battery|cq|eq|quality|impedances?"
+    r"|interpolated|validation",
+}
+_PATTERNS = {kind: re.compile(rf"\b(?:{words})\b") for kind, words in _WORDS.items()}
+# BioSemi's loose electrodes beside a cap; on a board without a cap they are the EEG.
+_EXTERNAL = re.compile(r"exg? ?\d+", re.IGNORECASE)
+
+DESCRIPTIONS = {
+    "stim": "trigger",
+    "eog": "eye",
+    "ecg": "heart",
+    "emg": "muscle",
+    "misc": "auxiliary",
+    "ref_meg": "MEG reference",
+}
+
+# A trigger holds its level. Even a flash every tenth sample changes it only this often.
+_MOST_CHANGES = 0.25
+_MOST_LEVELS = 256
+# An analogue trigger jumps by this many times its noise, between a few levels.
+_JUMP = 50
+_FEWEST_JUMPS = 4
+
+
+def kind_by_name(name: str) -> str | None:
+    """The channel type that a name gives away; None if it could be EEG."""
+    spaced = re.sub(r"(?<=[a-z]{3})(?=[A-Z])", " ", name)
+    words = " ".join(re.findall(r"[a-z]+|\d+", spaced.lower()))
+    return next((kind for kind, pattern in _PATTERNS.items() if pattern.search(words)), None)
+
+
+def kinds_by_name(names: list[str], types: list[str]) -> dict[str, str]:
+    """The right type of each channel that is typed as EEG but named as something else."""
+    eeg = [name for name, kind in zip(names, types, strict=True) if kind == "eeg"]
+    kinds = {name: kind for name in eeg if (kind := kind_by_name(name))}
+    external = [name for name in eeg if _EXTERNAL.fullmatch(name)]
+    if 2 * len(external) < len(eeg) - len(kinds):
+        kinds.update(dict.fromkeys(external, "misc"))
+    return kinds
+
+
+def mostly_holds(trace: Array) -> bool:
+    """Whether most samples repeat the one before, which no amplified signal does."""
+    return bool(np.count_nonzero(np.abs(np.diff(trace)) > 0) <= _MOST_CHANGES * len(trace))
+
+
+def is_digital_trigger(trace: Array) -> bool:
+    """Whether a whole channel steps between a few exact levels."""
+    trace = trace[np.isfinite(trace)]
+    moves = np.diff(trace) != 0
+    if moves.sum() < 2 or not mostly_holds(trace):
+        return False
+    # An electrode that is dead or clipped most of the time glides when it is not.
+    glides = moves[2:] & moves[1:-1] & moves[:-2]
+    levels = np.unique(trace[1:][moves])
+    return len(levels) <= _MOST_LEVELS and glides.sum() <= _MOST_CHANGES * moves.sum()
+
+
+def is_analogue_trigger(trace: Array) -> bool:
+    """Whether a stretch is a few levels under a little noise, as a recorded TTL line is."""
+    trace = trace[np.isfinite(trace)]
+    steps = np.abs(np.diff(trace))
+    if len(steps) < 2 or not (noise := np.median(steps)):
+        return False
+    if np.count_nonzero(steps > _JUMP * noise) < _FEWEST_JUMPS:
+        return False
+    # Between its jumps EEG wanders; a trigger's values lie in narrow, well-filled bands.
+    values = np.sort(trace)
+    bands = np.split(values, np.flatnonzero(np.diff(values) > _JUMP / 2 * noise) + 1)
+    filled = [band for band in bands if len(band) > _FEWEST_JUMPS * 5]
+    narrow = all(band.std() < 2 * noise for band in filled)
+    return 2 <= len(filled) <= 8 and narrow

@@ -1,0 +1,51 @@
+"""Units of voltage: as files declare them, and as the amplitudes suggest."""
+
+import re
+import unicodedata
+
+import numpy as np
+
+from ..core._linalg import Array
+
+_PREFIXES = {
+    "": 0,
+    "m": -3,
+    "milli": -3,
+    "u": -6,
+    "μ": -6,
+    "mu": -6,
+    "micro": -6,
+    "n": -9,
+    "nano": -9,
+}
+# Unfiltered EEG swings by about 10 µV. With drift or mains hum it stays inside these volts,
+# and the same signal in a unit 1000 times larger or smaller does not.
+EEG_VOLTS = (5e-8, 3e-3)
+
+
+def volts_per_unit(unit: object) -> float | None:
+    """Read "uV", "microvolts", or the power of ten that mne-lsl declares; None if unknown."""
+    text = unicodedata.normalize("NFKC", str(unit)).strip().lower()
+    if re.fullmatch(r"-?\d{1,2}", text):
+        return 10.0 ** int(text)
+    spelled = re.fullmatch(r"(\w*?)[ -]?v(olts?)?", text)
+    return 10.0 ** _PREFIXES[spelled[1]] if spelled and spelled[1] in _PREFIXES else None
+
+
+def typical_swing(data: Array) -> float:
+    """The usual distance from its own level of the usual channel; 0 if all are flat."""
+    swings = []
+    for trace in data:
+        if len(trace := trace[np.isfinite(trace)]):
+            swings.append(np.median(np.abs(trace - np.median(trace))))
+    return float(np.median([swing for swing in swings if swing] or [0]))
+
+
+def guess_volts_per_unit(data: Array) -> float:
+    """For EEG without a declared unit: microvolts, unless it is small enough to be volts."""
+    middle = data.shape[1] // 2
+    return (
+        1.0
+        if typical_swing(data[:, max(middle - 1000, 0) : middle + 1000]) < EEG_VOLTS[1]
+        else 1e-6
+    )

@@ -1,0 +1,163 @@
+"""BIDS: the tables beside a recording, and the recordings of a study."""
+
+import csv
+import io
+import re
+from collections import defaultdict
+from pathlib import Path
+from typing import Any
+
+import mne
+import numpy as np
+
+from .._data import _segments
+from .._data._names import match_names, quote_names
+from .._support._checks import import_extra, warn
+from ._annotate import annotate
+from ._manifest import Subjects, natural_order
+from ._text import read_text
+
+_DATATYPES = ("eeg", "meg", "ieeg")
+_SIGNAL_ENDINGS = (".edf", ".bdf", ".vhdr", ".set", ".fif", ".ds", ".con", ".sqd", ".gdf", ".cdt")
+_TYPES = {"TRIG": "stim", "HEOG": "eog", "VEOG": "eog"} | {
+    kind.upper(): kind for kind in ("eeg", "eog", "ecg", "emg", "ecog", "seeg", "dbs", "resp")
+}
+
+
+def bids_root(path: Path) -> Path | None:
+    """The root of the tree in which a recording lies as ``sub-*/[ses-*/]eeg/sub-*``."""
+    folder = path.absolute().parent
+    if not path.name.startswith("sub-") or folder.name not in _DATATYPES:
+        return None
+    subject = folder.parents[1] if folder.parent.name.startswith("ses-") else folder.parent
+    return subject.parent if subject.name.startswith("sub-") else None
+
+
+def apply_sidecars(inst: Any, path: Path, root: Path) -> None:
+    """Take the events, channel types, bad channels and positions from the tables."""
+    mne_bids = import_extra("mne_bids", "bids", "Reading a recording in a BIDS tree")
+    entities = mne_bids.get_entities_from_fname(path.name, on_error="ignore")
+    known = ("subject", "session", "task", "acquisition", "run", "processing", "recording", "split")
+    datatype = path.absolute().parent.name
+    place = mne_bids.BIDSPath(
+        **{key: entities.get(key) for key in known},
+        root=root,
+        datatype=datatype,
+        suffix=datatype,
+        extension=path.suffix,
+        check=False,
+    )
+
+    def table(suffix: str) -> Path | None:
+        beside = path.with_name(f"{path.name.rpartition('_')[0]}_{suffix}.tsv")
+        found = (
+            beside
+            if beside.exists()
+            else place.find_matching_sidecar(suffix, ".tsv", on_error="ignore")
+        )
+        return found and Path(found)
+
+    if channels := table("channels"):
+        _apply_channels(inst, channels)
+    if isinstance(inst, mne.io.BaseRaw) and (events := table("events")) and _rows(events):
+        _apply_events(inst, mne_bids.events_file_to_annotation_kwargs(events, verbose="error"))
+    if datatype == "eeg" and table("electrodes"):
+        try:
+            montage = mne_bids.read_raw_bids(place, verbose="error").get_montage()
+            inst.set_montage(montage or inst.get_montage(), on_missing="ignore", verbose="error")
+        except (ValueError, RuntimeError, OSError, TypeError, KeyError) as error:
+            warn(f"The positions in electrodes.tsv are not used: {error}")
+
+
+def _rows(table: Path) -> list[dict[str, str]]:
+    return list(csv.DictReader(io.StringIO(read_text(table)), delimiter="\t", restval=""))
+
+
+def _apply_channels(inst: Any, table: Path) -> None:
+    rows = _rows(table)
+    if rows and "name" not in rows[0]:
+        raise ValueError(f"{table.name} has no column 'name'")
+    found = match_names([row["name"] for row in rows], inst.ch_names)
+    if absent := [row["name"] for row, index in zip(rows, found, strict=True) if index is None]:
+        warn(f"{table.name} lists channels that the recording lacks: {quote_names(absent, 10)}.")
+    types, present = {}, inst.get_channel_types()
+    for row, index in zip(rows, found, strict=True):
+        if index is None:
+            continue
+        name, declared = inst.ch_names[index], row.get("type", "").strip().upper()
+        if declared not in ("", "N/A", "HLU") and not declared.startswith("MEG"):
+            # Converters often call a Status channel MISC or EEG.
+            kind = "stim" if present[index] == "stim" else _TYPES.get(declared, "misc")
+            types |= {} if kind == present[index] else {name: kind}
+        if row.get("status", "").strip().lower() == "bad" and name not in inst.info["bads"]:
+            inst.info["bads"].append(name)
+    inst.set_channel_types(types, on_unit_change="ignore")
+
+
+def _apply_events(raw: mne.io.BaseRaw, events: dict[str, Any]) -> None:
+    """The table replaces the file's own markers, but not its joins and BAD spans."""
+    names = _segments.annotated_spans(raw)[2]
+    kept = _segments.is_join(names) | _segments.starts_with(names, "bad")
+    raw.annotations.delete(np.flatnonzero(~kept))
+    columns = events["onset"], np.nan_to_num(events["duration"]), map(str, events["description"])
+    annotate(raw, zip(*columns, strict=True))
+
+
+def _entity(path: Path, key: str) -> str:
+    found = re.search(rf"(?:^|_){key}-([^_.]+)", path.name)
+    return found[1] if found else ""
+
+
+def bids_subjects(root: Any, task: str | None = None) -> Subjects:
+    """Each subject's first session and the later ones; with one session, its first run."""
+    folder = Path(root).expanduser().absolute()
+    files = [
+        path
+        for pattern in ("sub-*/*/sub-*", "sub-*/ses-*/*/sub-*")
+        for path in folder.glob(pattern)
+        if bids_root(path)
+        and path.stem.endswith(f"_{path.parent.name}")
+        and path.suffix.lower() in _SIGNAL_ENDINGS
+        and int(_entity(path, "split") or 1) == 1  # the first part leads to the others
+        and _entity(path, "task")
+        and _entity(path, "sub") != "emptyroom"
+    ]
+    tasks = sorted({_entity(path, "task") for path in files})
+    if not tasks:
+        raise ValueError(f"{folder} holds no BIDS recordings. Pass the folder above sub-*.")
+    if task not in tasks and (task is not None or len(tasks) > 1):
+        problem = "has several tasks" if task is None else f"has no task {task}"
+        raise ValueError(f"{folder} {problem}. Pass --task with one of: {quote_names(tasks)}.")
+    by_subject = defaultdict(list)
+    for path in sorted(files, key=lambda path: natural_order(path.name)):
+        if task in (None, _entity(path, "task")):
+            by_subject[f"sub-{_entity(path, 'sub')}"].append(path)
+    return {subject: _split(_in_recorded_order(paths)) for subject, paths in by_subject.items()}
+
+
+def _in_recorded_order(paths: list[Path]) -> list[Path]:
+    """By the times in scans.tsv if it gives them all; else by the names of sessions and runs."""
+
+    def time(path: Path) -> str:
+        rows = (row for table in path.parents[1].glob("*_scans.tsv") for row in _rows(table))
+        own = [row for row in rows if row.get("filename", "").endswith(path.name)]
+        return own[0].get("acq_time", "") if own else ""
+
+    def by_name(path: Path) -> tuple[Any, ...]:
+        session = _entity(path, "ses")
+        stage = 0 if re.match("(?i)pre|base|train|calib", session) else 1  # "post" sorts first
+        return stage, natural_order(session), natural_order(_entity(path, "run"))
+
+    paths = sorted(paths, key=by_name)
+    times = {path: time(path) for path in paths}
+    return (
+        sorted(paths, key=times.__getitem__)
+        if all(t[:1].isdigit() for t in times.values())
+        else paths
+    )
+
+
+def _split(paths: list[Path]) -> tuple[list[Path], list[Path]]:
+    key = "ses" if len({_entity(path, "ses") for path in paths}) > 1 else "run"
+    first = [path for path in paths if _entity(path, key) == _entity(paths[0], key)]
+    return first, [path for path in paths if path not in first]

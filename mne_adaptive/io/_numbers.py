@@ -1,0 +1,86 @@
+"""Numbers and clock times, as spreadsheets around the world write them."""
+
+import re
+import unicodedata
+from collections import Counter
+from collections.abc import Iterable
+
+import numpy as np
+
+from ..core._linalg import Array
+from ._errors import UnreadableError
+from ._text import clean_cell
+
+_MISSING = {"", "na", "n/a", "#n/a", "nan", "null", "none", "-", "--", "–", "—", "?", "."}
+_NUMBER = re.compile(r"[+-]?(\d[\d.,]*\d|\d\.?|[.,]\d+)(e[+-]?\d+)?|[+-]?inf(inity)?")
+_GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}([.,])\d{3}")  # 1,234 and 1.234 can be either
+_GROUPING = re.compile(r"(?<=\d)[ '’](?=\d{3}(\D|$))")
+_CLOCK = re.compile(r"(?:(\d{1,2}):)?(\d{1,2}):(\d\d(?:[.,]\d+)?)")
+
+
+def _plain(cell: str) -> str:
+    text = unicodedata.normalize("NFKC", clean_cell(cell)).lower().replace("−", "-")
+    text = text.removeprefix("=").strip("'\"")  # what keeps a spreadsheet from converting it
+    return _GROUPING.sub("", re.sub(r"^\((.*)\)$|^(.+)-$|^–(.+)$", r"-\1\2\3", text))
+
+
+def is_missing(cell: str) -> bool:
+    return clean_cell(cell).lower() in _MISSING
+
+
+def is_number(cell: str) -> bool:
+    return bool(_NUMBER.fullmatch(_plain(cell)))
+
+
+def _own_mark(text: str) -> str | None:
+    """The decimal mark that a number's spelling proves; None if it proves none."""
+    marks = re.findall("[.,]", text)
+    if not marks or _GROUPED.fullmatch(text):
+        return None
+    return marks[-1] if marks.count(marks[-1]) == 1 else ".,"[marks[-1] == "."]
+
+
+def decimal_mark(columns: Iterable[Iterable[str]]) -> str:
+    """Find a table's decimal mark from the numbers that leave no doubt."""
+    numbers = [[_plain(cell) for cell in column if is_number(cell)] for column in columns]
+    votes = Counter(mark for column in numbers for text in column if (mark := _own_mark(text)))
+    if votes:
+        return votes.most_common(1)[0][0]
+    with_comma = [column for column in numbers if any("," in text for text in column)]
+    for column in with_comma:
+        if not all("," in text for text in column):
+            example = next(text for text in column if "," in text)
+            raise UnreadableError(
+                f"the comma in {example} may mark decimals or thousands. Save the numbers "
+                "without thousands separators"
+            )
+    return "," if with_comma else "."
+
+
+def read_number(cell: str, mark: str) -> float:
+    """NaN for an empty cell; a ValueError for text."""
+    if is_missing(cell):
+        return np.nan
+    text = _plain(cell)
+    mark = _own_mark(text) or mark
+    whole, point, decimals = text.partition(mark)
+    if not _NUMBER.fullmatch(text) or re.search(r"[.,](?!\d{3}(\D|$))(?!\d\d[.,])", whole):
+        raise ValueError(cell)
+    return float(re.sub("[.,]", "", whole) + "." * len(point) + decimals)
+
+
+def read_clock(cells: Iterable[str]) -> Array:
+    """Seconds from times of day; the date is not needed, and its order would be a guess."""
+    seconds, turn = [], 3600
+    for cell in cells:
+        if found := _CLOCK.search(cell):
+            hours, minutes, rest = found.groups()
+            turn = turn if hours is None else 43200  # a clock of 12 hours, or two turns of one
+            seconds.append(
+                3600 * int(hours or 0) + 60 * int(minutes) + float(rest.replace(",", "."))
+            )
+        else:
+            seconds.append(np.nan)
+    times = np.array(seconds)
+    times[np.isfinite(times)] = np.unwrap(times[np.isfinite(times)], period=turn)
+    return times

@@ -1,0 +1,130 @@
+"""What several recordings must share: their classes, channels, rate and scale."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import mne
+import numpy as np
+
+from .._data._agreement import OTHER_UNIT, check_same_rate, difference_notices, unit_notice
+from .._data._classes import check_classes, choose_classes, count_names, is_bookkeeping
+from .._data._markers import trial_markers
+from .._data._names import match_names, quote_names
+from .._data._picks import brain_rows, find_rows
+from .._data._units import typical_swing
+from .._support._checks import list_names, warn
+from ..core._linalg import Array
+from ._recording import Recording, open_recording, retype
+from ._settings import Preprocessing
+
+_SCALE_TRIALS = 5  # enough for a median that one artefact cannot move
+
+
+def file_names(recordings: Sequence[Recording]) -> str:
+    return list_names([recording.name for recording in recordings])
+
+
+def open_runs(
+    sources: Sequence[Any], settings: Preprocessing, classes: Sequence[str] = ()
+) -> list[Recording]:
+    """Open recordings; ``classes`` are given if a calibration has chosen them already."""
+    if not sources:
+        raise ValueError("There are no files to read. Pass a path, or a list of paths.")
+    recordings = [open_recording(source, settings, classes) for source in sources]
+    # A mistyped name would leave the channel in, unnoticed.
+    for word in () if classes else settings.exclude:
+        if not any(find_rows(recording.inst.info, word)[0] for recording in recordings):
+            raise ValueError(
+                f"{file_names(recordings)}: There is no channel {quote_names([word])} to exclude. "
+                f"Available: {quote_names(recordings[0].inst.ch_names)}."
+            )
+    return recordings
+
+
+def find_classes(
+    recordings: Sequence[Recording],
+    settings: Preprocessing,
+    known: Sequence[str] = (),
+    role: str = "",
+) -> list[str]:
+    """The classes of these recordings: the ``known`` ones, the events, or else their own."""
+    runs = [recording.markers for recording in recordings]
+    counts, wanted = count_names(runs), settings.events
+    if wanted is None and not any(recording.is_raw for recording in recordings):
+        named = [name for name in counts if not is_bookkeeping(name)]
+        wanted = tuple(named if len(named) > 1 else counts)  # someone has chosen these trials
+    elif wanted is None and settings.stim_channel is not None:
+        runs = [[marker for marker in run if marker.source] for run in runs]
+    try:
+        if known:
+            check_classes(known, counts)
+        return list(known) or choose_classes(runs, wanted)
+    except ValueError as error:
+        place = f"{file_names(recordings)}, the {role} files" if role else file_names(recordings)
+        raise ValueError(f"In {place}: {error}") from None
+
+
+def with_trials(recordings: Sequence[Recording], classes: Sequence[str]) -> list[Recording]:
+    runs = [recording for recording in recordings if trial_markers(recording.markers, classes)]
+    for recording in recordings:
+        if recording not in runs:
+            warn(f"{recording.name} has no trials of {quote_names(classes)}, so it is skipped.")
+    return runs
+
+
+class Standard:
+    """The channels, rate and scale of a first recording, which the others are held to."""
+
+    def __init__(self, first: Recording) -> None:
+        if not first.rows:
+            raise ValueError(
+                f"{first.name}: No channel is left to decode among "
+                f"{quote_names(first.inst.ch_names)}. Name some with --picks (picks= in Python)."
+            )
+        self._whose = f"that of {first.name}"
+        self._first = first
+        self._swing = 0.0
+        self.info = mne.pick_info(first.inst.info, first.rows, verbose="error")
+        self.info["bads"] = []
+        brain = [self.info.ch_names[row] for row in brain_rows(self.info)]
+        retype(self.info, {name: "eeg" for name in self.info.ch_names if name not in brain})
+
+    @classmethod
+    def common_to(cls, runs: Sequence[Recording]) -> "Standard":
+        """Without the channels that any of the runs marks as bad."""
+        first = runs[0]
+        for run in runs[1:]:
+            found = zip(first.rows, match_names(first.channels, run.inst.ch_names), strict=True)
+            bad = [own for own, row in found if row is not None and row not in run.rows]
+            first.left_out |= {first.inst.ch_names[row]: f"bad in {run.name}" for row in bad}
+            first.rows = [row for row in first.rows if row not in bad]
+        return cls(first)
+
+    def impose(self, run: Recording) -> mne.Info:
+        """Make a run use these channels, and describe them as they are spelled here."""
+        source, names = run.inst.info, self.info.ch_names
+        check_same_rate(source["sfreq"], self.info["sfreq"], self._whose)
+        found = match_names(names, source.ch_names)
+        if absent := [name for name, row in zip(names, found, strict=True) if row is None]:
+            raise ValueError(
+                f"Channels of {self._first.name} are missing: {quote_names(absent, 10)}. Rename "
+                "them, or leave them out with --exclude (exclude= in Python)."
+            )
+        rows = [row for row in found if row is not None]
+        bads = [name for name, row in zip(names, rows, strict=True) if row not in run.rows]
+        run.use(rows)
+        for notice in difference_notices(source, run.channels, self.info, self._whose):
+            warn(notice)
+        info = mne.pick_info(source, rows, verbose="error")
+        mne.rename_channels(info, dict(zip(run.channels, names, strict=True)))
+        retype(info, dict(zip(names, self.info.get_channel_types(), strict=True)))
+        info["bads"] = bads
+        return info
+
+    def compare_scale(self, trials: Array) -> None:
+        """Remember the size of the first trials, and warn of later ones far from it."""
+        spread = trials[:: max(len(trials) // _SCALE_TRIALS, 1)]
+        swing = float(np.median([typical_swing(trial) for trial in spread]))
+        self._swing = self._swing or swing
+        if swing and not 1 / OTHER_UNIT < swing / self._swing < OTHER_UNIT:
+            warn(unit_notice(swing / self._swing, self._whose))

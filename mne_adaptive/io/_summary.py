@@ -1,0 +1,48 @@
+"""Say what is done with a recording."""
+
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from .._data._classes import count_names
+from .._data._markers import describe_counts, trial_markers
+from .._data._names import marker_key, quote_names
+from .._data._stim import Marker
+
+
+def describe_length(recording: Any) -> str:
+    inst = recording.inst
+    if recording.is_raw:
+        return f"{inst.n_times / inst.info['sfreq']:.1f} s"
+    return f"{len(inst)} epochs of {inst.tmin:g} to {inst.tmax:g} s"
+
+
+def describe_left_out(left_out: Mapping[str, str], limit: int) -> list[str]:
+    by_reason = defaultdict(list)
+    for channel, reason in left_out.items():
+        by_reason[reason].append(channel)
+    return [f"{quote_names(channels, limit)} ({reason})" for reason, channels in by_reason.items()]
+
+
+def summary_line(
+    recording: Any,
+    classes: Sequence[str] | None = None,
+    trials: Sequence[Marker] | None = None,
+    dropped: Mapping[str, int] | None = None,
+) -> str:
+    """One line on a file. ``trials`` are those that were cut; by default, all of the classes."""
+    channels = f"{len(recording.rows)} channels"
+    if recording.left_out:
+        channels += f", without {', '.join(describe_left_out(recording.left_out, 8))}"
+    parts = [f"{recording.inst.info['sfreq']:g} Hz, {describe_length(recording)}", channels]
+    if classes is None:
+        parts.append(f"markers: {describe_counts(recording.counts, 8) or 'none'}")
+    else:
+        trials = trial_markers(recording.markers, classes) if trials is None else trials
+        counts = describe_counts(count_names([trials]), 12)
+        parts.append(f"{len(trials)} trials: {counts}" if trials else "no trials")
+        parts += [f"{count} left out {reason}" for reason, count in (dropped or {}).items()]
+        keys = set(map(marker_key, classes))
+        if others := {n: c for n, c in recording.counts.items() if marker_key(n) not in keys}:
+            parts.append(f"other markers: {describe_counts(others, 6)}")
+    return f"{recording.name}: {'; '.join(parts)}."
