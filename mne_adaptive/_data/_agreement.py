@@ -14,6 +14,7 @@ RATE_TOLERANCE = 1e-3
 _RATE_STEPS = (32, 50, 125)
 # Amplitudes this far apart are nearer to another unit than to any drift.
 OTHER_UNIT = 200.0
+_EFFECT = "Like another unit, that can cost accuracy or pass for drift."
 
 
 def same_rate(first: float, second: float) -> bool:
@@ -53,12 +54,12 @@ def unapplied_notices(info: mne.Info, names: Sequence[str]) -> Iterator[str]:
     """What a recording holds for these channels, but has not applied to them."""
     if waiting := [proj["desc"] for proj in _touching(info, names) if not proj["active"]]:
         yield (
-            f"Projectors are present but not applied: {quote_names(waiting, 3)}. Call "
-            "apply_proj() or del_proj() on every recording alike."
+            f"Projectors are present but not applied: {quote_names(waiting, 3)}. {_EFFECT} "
+            "Call apply_proj() or del_proj() on every recording alike."
         )
     if info["comps"] and info.compensation_grade == 0:
         yield (
-            "CTF compensation is present but not applied (grade 0). Call "
+            f"CTF compensation is present but not applied (grade 0). {_EFFECT} Call "
             "apply_gradient_compensation(3) on every recording alike."
         )
 
@@ -78,13 +79,12 @@ def difference_notices(
     info: mne.Info, names: Sequence[str], old: mne.Info, whose: str = "the calibration's"
 ) -> Iterator[str]:
     """How the projectors and compensation differ; ``names`` are the channels of ``old`` here."""
-    effect = "Like another unit, that changes the signal and would pass for drift."
     now, then = _applied(info, names), _applied(old, old.ch_names)
     if now.keys() != then.keys() or any(abs(now[key] @ then[key]) < 0.999 for key in now):
-        yield f"The applied projectors differ from {whose}. {effect} Apply the same to both."
+        yield f"The applied projectors differ from {whose}. {_EFFECT} Apply the same to both."
     grades = info.compensation_grade, old.compensation_grade
     if None not in grades and grades[0] != grades[1]:
         yield (
-            f"The CTF compensation grade is {grades[0]}, but {whose} was {grades[1]}. {effect} "
+            f"The CTF compensation grade is {grades[0]}, but {whose} was {grades[1]}. {_EFFECT} "
             f"Call apply_gradient_compensation({grades[1]})."
         )

@@ -13,6 +13,7 @@ from ..core._linalg import Array
 from ..core._outliers import typical_trials
 from ._channels import Layout, is_average_referenced, typical_variances
 from ._labels import EventLabels, labels_from_events
+from ._picks import warn_of_other_signals
 from ._raw_windows import raw_chunks, read_annotated
 from ._segments import annotated_trials
 from ._signal import describe_layout, gather
@@ -76,6 +77,8 @@ def read_calibration(
         trials, bad = trials[kept], None if bad is None else bad[kept]
         labels = None if labels is None else labels[kept]
     trials.layout = layout = _measured(layout, trials.variances(), trials.data[0])
+    if layout.info is not None and not isinstance(X, Signal):  # else a step before has looked
+        warn_of_other_signals(layout.info, picks, trials.data)
     trials.leave_out_bad_channels(bad)
     sound = trials.learnable if keep_artefacts else _sound_trials(trials, labels)
     if not sound.all():
@@ -117,4 +120,5 @@ def _read_raw_calibration(raws: list[Source], picks: Any, duration: float, info:
     if not seen:
         raise ValueError("BAD annotations cover the whole recording. Check raw.annotations.")
     layout = _measured(layout, np.concatenate([pair[0] for pair in seen]), seen[0][1])
+    warn_of_other_signals(layout.info, picks, np.concatenate([s[1] for s in seen], axis=1)[None])
     return Block(layout, partial(raw_chunks, layout, raws))

@@ -11,7 +11,7 @@ from ..core._covariance import type_scales
 from ..core._linalg import Array, Subspace, estimate_rank, live_channels
 from ..core._outliers import upper_quartile
 from ..core._stored import stored
-from ._agreement import check_same_rate
+from ._agreement import check_same_rate, difference_notices, unapplied_notices
 from ._labels import EventLabels
 from ._names import match_names, quote_names
 
@@ -147,6 +147,8 @@ def marked_bad(layout: Layout, info: mne.Info | None) -> Array | None:
 
 
 def _spelled_in(info: mne.Info, old: mne.Info) -> list[str]:
+    if info.ch_names == old.ch_names:
+        return old.ch_names
     return ["" if k is None else info.ch_names[k] for k in match_names(old.ch_names, info.ch_names)]
 
 
@@ -175,6 +177,10 @@ def warn_if_preprocessed_differently(layout: Layout, info: mne.Info, trial: Arra
             "The pass band is {:g}–{:g} Hz, but the calibration's was {:g}–{:g} Hz. "
             "Filter both alike.".format(*bands[0], *bands[1])
         )
+    if info["projs"] or old["projs"] or info["comps"] or old.compensation_grade is not None:
+        names = _spelled_in(info, old)
+        for notice in (*unapplied_notices(info, names), *difference_notices(info, names, old)):
+            warn(notice)
     flags_differ = _is_rereferenced(info) != _is_rereferenced(old)
     if not (flags_differ or layout.average_referenced or _is_rereferenced(info)):
         return

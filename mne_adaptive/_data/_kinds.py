@@ -49,6 +49,15 @@ def kind_by_name(name: str) -> str | None:
     return next((kind for kind, pattern in _PATTERNS.items() if pattern.search(words)), None)
 
 
+def kind_by_type(declared: str) -> str:
+    """MNE's type for the one that a stream declares for a channel."""
+    declared = declared.strip().lower()
+    if declared in ("ecog", "seeg", "dbs", "mag", "grad"):
+        return declared
+    is_eeg = declared in ("", "exg", "ref", "signal", "data", "unknown") or "eeg" in declared
+    return kind_by_name(declared) or ("eeg" if is_eeg else "misc")
+
+
 def kinds_by_name(names: list[str], types: list[str]) -> dict[str, str]:
     """The right type of each channel that is typed as EEG but named as something else."""
     eeg = [name for name, kind in zip(names, types, strict=True) if kind == "eeg"]

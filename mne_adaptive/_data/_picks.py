@@ -1,12 +1,15 @@
 """Which channels of a recording are decoded, and why each other one is not."""
 
-from collections.abc import Sequence
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import mne
 import numpy as np
 
-from ._kinds import DESCRIPTIONS
+from .._support._checks import warn
+from ..core._linalg import Array
+from ._kinds import DESCRIPTIONS, is_digital_trigger, kinds_by_name, mostly_holds
 from ._names import match_names, quote_names
 
 
@@ -68,3 +71,30 @@ def _picked(info: mne.Info, words: Sequence[Any]) -> list[int]:
             )
         rows += [row for row in found if not (is_type and info.ch_names[row] in info["bads"])]
     return list(dict.fromkeys(rows))
+
+
+def warn_of_other_signals(info: mne.Info, picks: Any, trials: Array) -> None:
+    """Name the picked channels that do not record the brain, unless they were asked for."""
+    names, types = info.ch_names, info.get_channel_types()
+    kinds = kinds_by_name(names, types)
+    for row, kind in enumerate(types):
+        if kind == "ref_meg":
+            kinds[names[row]] = kind
+        elif kind == "eeg" and mostly_holds(trials[0, row]):
+            kinds |= {names[row]: "stim"} if is_digital_trigger(trials[:, row].ravel()) else {}
+    asked = [] if isinstance(picks, slice) else as_words(picks)
+    found = {n: DESCRIPTIONS[kind] for n, kind in kinds.items() if not {n, kind} & set(asked)}
+    if found and len(kinds) < len(names):
+        warn(
+            f"These channels are decoded, but seem not to record the brain: "
+            f"{describe_reasons(found)}. They can give the class away. Set their types, list "
+            "them in info['bads'], or read the file with mne_adaptive.io.read_trials."
+        )
+
+
+def describe_reasons(reasons: Mapping[str, str], limit: int = 8, separator: str = ", ") -> str:
+    """List channels, grouped by what is said of them."""
+    groups = defaultdict(list)
+    for channel, reason in reasons.items():
+        groups[reason].append(channel)
+    return separator.join(f"{quote_names(names, limit)} ({why})" for why, names in groups.items())

@@ -70,9 +70,11 @@ def raw_chunks(layout: Layout, raws: list[mne.io.BaseRaw]) -> Iterator[Trials]:
                 trials.check_finite(bad, partial(_describe_window, onsets))
                 if not compared:
                     warn_if_preprocessed_differently(layout, raw.info, data[0])
-                    compared = True
                 if layout.variances is not None:
                     trials.leave_out_bad_channels(bad)
+                    if not compared:
+                        trials.warn_if_other_unit(lambda: 1.0)
+                compared = True
                 yield trials
 
 

@@ -97,7 +97,9 @@ def read_block(layout: Layout, X: Any) -> Block:
     """Read an unlabelled block; of a Raw, all that is not BAD, chunk by chunk."""
     if holds_raw(X):
         return Block(layout, partial(raw_chunks, layout, as_sources(X)))
-    return Block.of(read_trials(layout, X))
+    trials = read_trials(layout, X)
+    trials.warn_if_other_unit(lambda: 1.0)
+    return Block.of(trials)
 
 
 def describe_layout(source: Source, picks: Any, n_times: int) -> Layout:

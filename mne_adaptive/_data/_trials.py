@@ -11,12 +11,13 @@ from .._support._checks import list_names, warn
 from ..core._covariance import complete_covariance, imputer, trial_covariances, trial_variances
 from ..core._linalg import Array
 from ..core._outliers import typical_trials
+from ._agreement import OTHER_UNIT, unit_notice
 from ._channels import Layout
 
 # Variances, relative to the calibration's.
 _FLAT_CHANNEL = 1e-6
 _FLAT_TRIAL = 1e-16
-_OTHER_UNIT = 1e8
+_OTHER_UNIT = OTHER_UNIT**2
 _OVERFLOW = 1e100
 
 
@@ -134,23 +135,24 @@ class Trials:
     def warn_if_other_unit(self, expected: Callable[[], float]) -> None:
         """``expected`` gives the power last tracked, relative to the calibration's."""
         assert self.layout.variances is not None
-        usual = self.layout.variances
-        if usual[0] / _OTHER_UNIT < self.variances()[0, 0] < usual[0] * _OTHER_UNIT:
+        usual, variances = self.layout.variances, self.variances()
+        if all(usual[k] / _OTHER_UNIT < variances[0, k] < usual[k] * _OTHER_UNIT for k in (0, -1)):
             return  # the usual case, found cheaply
-        ratios = self.variances().sum(axis=1) / usual.sum()
-
-        def far_from(power: float) -> bool:
-            return ratios.min() > power * _OTHER_UNIT or 0 < ratios.max() < power / _OTHER_UNIT
-
-        if far_from(1.0) and far_from(expected()):
-            warn(
-                "The signal is over 10,000 times larger or smaller than the "
-                "calibration's. Use one unit for both: volts, say, or microvolts."
-            )
+        types = self.layout.types()
+        for kind in set(types):
+            live = (types == kind) & (usual > 0) & variances.any(axis=0)
+            # The median, since an electrode that pops is no other unit.
+            ratios = np.median(variances[:, live] / usual[live], axis=1) if live.any() else None
+            if ratios is not None and _far_from(ratios, 1.0) and _far_from(ratios, expected()):
+                return warn(unit_notice(np.sqrt(np.median(ratios[ratios > 0]))))
 
     def _blank(self, where: Array) -> None:
         self.data = np.where(where[..., None], 0.0, self.data)
         self._covariances = self._variances = None
+
+
+def _far_from(ratios: Array, power: float) -> bool:
+    return ratios.min() > power * _OTHER_UNIT or 0 < ratios.max() < power / _OTHER_UNIT
 
 
 class Block:

@@ -2,7 +2,7 @@
 
 from argparse import ArgumentParser, Namespace
 
-from ._flags import MONTAGE, add_live_flags, add_trial_flags, read_trial_flags
+from ._flags import MONTAGE, add_live_flags, add_sources_flag, add_trial_flags, read_trial_flags
 
 
 def add_arguments(parser: ArgumentParser) -> None:
@@ -10,28 +10,37 @@ def add_arguments(parser: ArgumentParser) -> None:
     add("calibration", nargs="+", metavar="CALIBRATION", help="unfiltered Raw files")
     add("--output", "-o", required=True, metavar="DECODER.h5", help="the file to write")
     add_trial_flags(parser, several_decoders=False)
+    add_sources_flag(parser)
     add("--montage", help=MONTAGE)
     add_live_flags(parser)
 
 
 def run(arguments: Namespace) -> None:
-    from ..online._stream import StreamDecoder
-    from ._files import output_path, read_raw
+    from .._data._names import quote_names
+    from ..io._formats import naming
+    from ..io._runs import Standard, file_names, find_classes, open_runs, with_trials
+    from ..io._summary import summary_line
+    from ._files import make_stream_decoder, output_path, require_raw
 
     path = output_path(arguments.output, arguments.overwrite, arguments.calibration)
     decoders, settings = read_trial_flags(arguments)
-    tmin, tmax = settings.raw_window
-    decoder = StreamDecoder(
-        *decoders.values(),
-        l_freq=settings.band[0],
-        h_freq=settings.band[1],
-        tmin=tmin,
-        tmax=tmax,
-        step=arguments.step,
-        triggers=arguments.triggers,
-        events=arguments.events,
-    )
-    decoder.fit([read_raw(name, settings.montage) for name in arguments.calibration])
+    recordings = open_runs(arguments.calibration, settings)
+    for recording in recordings:
+        require_raw(recording)
+    classes = find_classes(recordings, settings)
+    runs = with_trials(recordings, classes)
+    standard = Standard.common_to(runs)
+    for recording in recordings:
+        if recording in runs:
+            with naming(recording.name):
+                standard.impose(recording)
+        print(summary_line(recording, classes))
+    live = {name: getattr(arguments, name) for name in ("step", "triggers")}
+    live |= {"stim_channel": arguments.stim_channel} if arguments.stim_channel else {}
+    (estimator,) = decoders.values()
+    decoder = make_stream_decoder(estimator, settings, events=classes, **live)
+    with naming(file_names(runs)):
+        decoder.fit([recording.offer_only_its_channels() for recording in runs])
     decoder.save(path, overwrite=True)
     print(settings.describe())
-    print(f"Wrote {path}: {', '.join(decoder.classes_)} from {len(decoder.ch_names_)} channels.")
+    print(f"Wrote {path}: {quote_names(decoder.classes_)} from {len(decoder.ch_names_)} channels.")

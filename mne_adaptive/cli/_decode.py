@@ -2,77 +2,80 @@
 
 from argparse import ArgumentParser, Namespace
 from pathlib import Path
+from typing import Any
 
-from ._flags import add_live_flags
+from ._flags import add_decoder_flags
 
 
 def add_arguments(parser: ArgumentParser) -> None:
     add = parser.add_argument
-    add("decoder", metavar="DECODER.h5", help="from calibrate, or StreamDecoder.save")
-    add("recording", metavar="RECORDING", help="an unfiltered Raw file")
+    add_decoder_flags(parser, "from calibrate, or StreamDecoder.save; none with --sources")
+    add("recording", metavar="RECORDING", help="an unfiltered Raw file").required = False
     table = "the table (default: RECORDING-decisions.csv in the current folder)"
     add("--output", "-o", metavar="FILE.csv", help=table)
-    add(
-        "--annotations",
-        metavar="FILE-annot.fif",
-        help="MNE annotations (default: beside the table)",
-    )
+    annotations = "MNE annotations (default: beside the table)"
+    add("--annotations", metavar="FILE-annot.fif", help=annotations)
     add("--save", metavar="DECODER.h5", help="write the adapted decoder too")
-    add_live_flags(parser)
 
 
 def run(arguments: Namespace) -> None:
-    import mne
-    import numpy as np
+    from .._data._markers import find_name
+    from ..io._decisions import check_names, describe_accuracy, write_decisions
+    from ..io._formats import naming
+    from ..io._recording import open_recording
+    from ..io._summary import summary_line
+    from ._files import open_decoder, print_problems, require_raw
+    from ._flags import read_settings
 
-    from .._base._estimator import state_of
-    from .._support._files import write_table
-    from ._files import output_path, print_problems, read_raw, read_stream_decoder
-
-    inputs, overwrite = [arguments.decoder, arguments.recording], arguments.overwrite
-    table = output_path(
-        arguments.output or f"{Path(inputs[1]).stem}-decisions.csv", overwrite, inputs
-    )
-    beside = table.with_name(f"{table.stem}-annot.fif")
-    annotated = output_path(
-        arguments.annotations or beside,
-        overwrite,
-        [*inputs, table],
-        ".fif",
-        ".txt",
-        ".csv",
-    )
-    adapted = arguments.save and output_path(
-        arguments.save, overwrite, [inputs[1], table, annotated]
-    )
-    decoder, raw = read_stream_decoder(arguments), read_raw(arguments.recording)
-    decisions = decoder.run(raw)
-    if not decisions:
-        raise ValueError("No whole window fits into the recording, so there are no decisions.")
-    soft = decisions[0].probabilities is not None
-    write_table(
-        table,
-        [
-            "sample",
-            "time",
-            "label",
-            *(f"p_{label}" for label in decoder.classes_ if soft),
-        ],
-        [
-            (*d[:3], *([] if d.probabilities is None else d.probabilities.tolist()))
-            for d in decisions
-        ],
-    )
-    layout = state_of(decoder).model.layout
-    assert layout is not None
-    length = (layout.n_times - 1) / raw.info["sfreq"]
-    # With a date, onsets count from it; without, from the first sample.
-    date = raw.info["meas_date"]
-    onsets = np.array([d.time for d in decisions]) - length + (raw.first_time if date else 0)
-    labels = [str(decision.label) for decision in decisions]
-    mne.Annotations(onsets, length, labels, date).save(annotated, overwrite=True, verbose="error")
+    _find_recording(arguments)
+    table, annotated, adapted = _outputs(arguments)
+    decoder, own = open_decoder(arguments)
+    label_of = _labels_of_events(decoder)
+    check_names(list(label_of.values()), annotated)
+    arguments.stim_channel = getattr(decoder, "stim_channel", None)
+    recording = open_recording(arguments.recording, read_settings(arguments), list(label_of))
+    raw = require_raw(recording)
+    is_labelled = any(find_name(name, recording.counts) for name in label_of)
+    print(summary_line(recording, list(label_of) if is_labelled else None))
+    with naming(recording.name):
+        decisions = decoder.run(raw)
+        if not decisions:
+            raise ValueError("No whole window fits into the recording, so there are no decisions.")
+    write_decisions(decoder, decisions, raw, table, annotated)
     print(f"Wrote {len(decisions)} decisions to {table} and {annotated}")
-    if adapted:
-        decoder.save(adapted, overwrite=True)
-        print(f"Wrote {adapted}")
+    if accuracy := describe_accuracy(decoder, decisions, recording, label_of):
+        print(accuracy)
     print_problems(decoder)
+    if adapted:
+        decoder.set_params(**own).restart().save(adapted, overwrite=True)
+        print(f"Wrote {adapted}")
+
+
+def _find_recording(arguments: Namespace) -> None:
+    """With --sources the only file is the recording, which argparse cannot know."""
+    if arguments.sources and arguments.recording is None:
+        arguments.decoder, arguments.recording = None, arguments.decoder
+        if arguments.recording is None and Path(arguments.sources[-1]).exists():
+            arguments.recording = arguments.sources.pop()
+    if arguments.recording is None:
+        raise ValueError("Give a decoder file and a recording, or a recording and --sources.")
+
+
+def _outputs(arguments: Namespace) -> tuple[Path, Path, Path | None]:
+    from ._files import output_path
+
+    recording, overwrite = arguments.recording, arguments.overwrite
+    inputs = [arguments.decoder or recording, recording]
+    default = f"{Path(recording).stem}-decisions.csv"
+    table = output_path(arguments.output or default, overwrite, inputs)
+    name = arguments.annotations or table.with_name(f"{table.stem}-annot.fif")
+    annotated = output_path(name, overwrite, [*inputs, table], ".fif", ".txt", ".csv")
+    taken = [recording, table, annotated]
+    return table, annotated, arguments.save and output_path(arguments.save, overwrite, taken)
+
+
+def _labels_of_events(decoder: Any) -> dict[str, Any]:
+    if isinstance(decoder.events, dict):
+        return {str(name): label for name, label in decoder.events.items()}
+    names = decoder.classes_ if hasattr(decoder, "estimator_") else decoder.estimator.sources
+    return {str(name): name for name in names}

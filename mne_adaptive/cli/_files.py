@@ -6,12 +6,14 @@ from typing import Any
 
 import mne
 
-from .._data._sources import is_raw
 from .._support._checks import check_output
 from ..evaluation._table import html_notes
 from ..io import read_decoder
-from ..io._recordings import read_recording
+from ..io._recording import Recording
+from ..io._settings import Preprocessing
 from ..online._stream import StreamDecoder
+from ..registry import make_decoder
+from ._flags import read_settings, read_sources
 
 
 def output_path(fname: Any, overwrite: bool, inputs: list[Any], *endings: str) -> Path:
@@ -44,23 +46,51 @@ def deliver_result(result: Any, arguments: Namespace, notes: list[str]) -> None:
         print(f"Wrote {arguments.report}")
 
 
-def read_raw(fname: str, montage: str | None = None) -> mne.io.BaseRaw:
-    raw = read_recording(fname, montage)
-    if not is_raw(raw):
-        raise ValueError(f"{fname} holds Epochs. This command filters as if live: give it a Raw.")
-    return raw
+def require_raw(recording: Recording) -> mne.io.BaseRaw:
+    if not recording.is_raw:
+        raise ValueError(
+            f"{recording.name} holds Epochs. This command filters as if live: give it "
+            "continuous data, a Raw."
+        )
+    return recording.inst
+
+
+def make_stream_decoder(estimator: Any, settings: Preprocessing, **more: Any) -> StreamDecoder:
+    (l_freq, h_freq), (tmin, tmax) = settings.band, settings.raw_window
+    return StreamDecoder(estimator, l_freq=l_freq, h_freq=h_freq, tmin=tmin, tmax=tmax, **more)
+
+
+def open_decoder(arguments: Namespace) -> tuple[StreamDecoder, dict[str, Any]]:
+    """The decoder that ``add_decoder_flags`` ask for, and its own value of what they change.
+
+    Flags hold for one run, so a decoder gets those values back before it is saved.
+    """
+    sources = read_sources(arguments)
+    if (sources is None) == (arguments.decoder is None):
+        raise ValueError("Give either a decoder file, or --sources to start without one.")
+    if sources:
+        estimator = make_decoder("motor").set_params(sources=sources)
+        decoder = make_stream_decoder(estimator, read_settings(arguments))
+    elif arguments.band or arguments.window:
+        raise ValueError("--band and --window go with --sources; a decoder file has its own.")
+    else:
+        decoder = read_decoder(arguments.decoder)
+        if not isinstance(decoder, StreamDecoder) or not hasattr(decoder, "estimator_"):
+            raise ValueError(
+                f"{arguments.decoder} holds a {type(decoder).__name__}, but this command needs a "
+                "fitted StreamDecoder, which knows its filter. Make one with the command "
+                "calibrate."
+            )
+    changes = {"stim_channel": arguments.stim_channel} if arguments.stim_channel else {}
+    if arguments.step is not None or arguments.triggers is not None:
+        changes |= {"step": arguments.step, "triggers": arguments.triggers}
+    own = {name: getattr(decoder, name) for name in changes}
+    return decoder.set_params(**changes), own
 
 
 def read_stream_decoder(arguments: Namespace) -> StreamDecoder:
-    decoder = read_decoder(arguments.decoder)
-    if not isinstance(decoder, StreamDecoder) or not hasattr(decoder, "estimator_"):
-        raise ValueError(
-            f"{arguments.decoder} holds a {type(decoder).__name__}, but this command needs a "
-            "fitted StreamDecoder, which knows its filter. Make one with mne-adaptive calibrate."
-        )
-    if arguments.step is not None or arguments.triggers is not None:
-        decoder.set_params(step=arguments.step, triggers=arguments.triggers)
-    return decoder
+    unset = dict.fromkeys(("band", "window", "stim_channel"))
+    return open_decoder(Namespace(**unset | vars(arguments)))[0]
 
 
 def print_problems(decoder: StreamDecoder) -> None:

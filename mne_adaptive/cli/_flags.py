@@ -19,15 +19,23 @@ def add_stim_flag(parser: ArgumentParser) -> None:
     parser.add_argument("--stim-channel", nargs="+", metavar="CHANNEL", help=stim)
 
 
+def add_events_flag(parser: ArgumentParser) -> None:
+    events = "the classes: annotations, or stim codes (default: found from the markers)"
+    parser.add_argument("--events", nargs="+", metavar="NAME", help=events)
+
+
 def add_reading_flags(parser: ArgumentParser) -> None:
+    add_events_flag(parser)
+    _add_band_and_window(parser)
+    add_channel_flags(parser)
+
+
+def _add_band_and_window(parser: ArgumentParser) -> None:
     add = parser.add_argument
-    events = "the classes: annotations, or stim codes (default: those that inspect shows)"
-    add("--events", nargs="+", metavar="NAME", help=events)
     band = "causal pass band in Hz (default: 7 30; 0.5 20 for erp)"
     add("--band", nargs=2, type=float, metavar=("LOW", "HIGH"), help=band)
     window = "seconds after each event (default: 0.5 3.5; 0 0.8 for erp)"
     add("--window", nargs=2, type=float, metavar=("START", "STOP"), help=window)
-    add_channel_flags(parser)
 
 
 def add_trial_flags(parser: ArgumentParser, several_decoders: bool) -> None:
@@ -95,3 +103,13 @@ def add_live_flags(parser: ArgumentParser) -> None:
     )
     add("--step", type=float, metavar="SECONDS", help="decide this often, not at markers")
     add("--overwrite", action="store_true", help="replace existing output files")
+
+
+def add_decoder_flags(parser: ArgumentParser, about: str) -> None:
+    """A decoder file, or what makes a decoder without one, and how to run it."""
+    # With nargs="?", a flag between two files would make argparse skip this one.
+    parser.add_argument("decoder", metavar="DECODER.h5", help=about).required = False
+    add_sources_flag(parser)
+    _add_band_and_window(parser)
+    add_stim_flag(parser)
+    add_live_flags(parser)

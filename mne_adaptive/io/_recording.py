@@ -16,6 +16,7 @@ from .._data._markers import collect_markers
 from .._data._montage import find_positions
 from .._data._picks import brain_rows, choose_channels
 from .._data._stim import Marker
+from .._data._survey import retype, survey
 from .._data._units import EEG_VOLTS
 from .._support._checks import Verbose, log_level, logger, warn
 from ._annotate import annotate, mark_joins
@@ -23,7 +24,6 @@ from ._bids import apply_sidecars, bids_root
 from ._formats import naming, open_file
 from ._settings import Preprocessing
 from ._summary import summary_line
-from ._survey import survey
 
 
 @dataclass(eq=False)
@@ -154,17 +154,6 @@ def _examine(name: str, inst: Any, settings: Preprocessing, wanted: Sequence[str
         warn(notice)
     markers = collect_markers(inst, found.stims, wanted) if is_raw else _epoch_markers(inst)
     return Recording(name, inst, markers, rows, left_out, found.swing)
-
-
-def retype(info: mne.Info, kinds: dict[str, str]) -> None:
-    """Set channel types. MNE fixes that of a channel in a projector, so it is marked bad."""
-    types = dict(zip(info.ch_names, info.get_channel_types(), strict=True))
-    for channel, kind in kinds.items():
-        if kind != types[channel]:
-            try:
-                info.set_channel_types({channel: kind}, on_unit_change="ignore")
-            except RuntimeError:
-                info["bads"] = sorted({*info["bads"], channel})
 
 
 def _epoch_markers(epochs: mne.BaseEpochs) -> list[Marker]:

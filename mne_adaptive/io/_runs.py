@@ -11,10 +11,11 @@ from .._data._classes import check_classes, choose_classes, count_names, is_book
 from .._data._markers import trial_markers
 from .._data._names import match_names, quote_names
 from .._data._picks import brain_rows, find_rows
+from .._data._survey import retype
 from .._data._units import typical_swing
 from .._support._checks import list_names, warn
 from ..core._linalg import Array
-from ._recording import Recording, open_recording, retype
+from ._recording import Recording, open_recording
 from ._settings import Preprocessing
 
 _SCALE_TRIALS = 5  # enough for a median that one artefact cannot move

@@ -1,12 +1,12 @@
 """Say what is done with a recording."""
 
-from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from typing import Any
 
 from .._data._classes import count_names
 from .._data._markers import describe_counts, trial_markers
-from .._data._names import marker_key, quote_names
+from .._data._names import marker_key
+from .._data._picks import describe_reasons
 from .._data._stim import Marker
 
 
@@ -15,13 +15,6 @@ def describe_length(recording: Any) -> str:
     if recording.is_raw:
         return f"{inst.n_times / inst.info['sfreq']:.1f} s"
     return f"{len(inst)} epochs of {inst.tmin:g} to {inst.tmax:g} s"
-
-
-def describe_left_out(left_out: Mapping[str, str], limit: int) -> list[str]:
-    by_reason = defaultdict(list)
-    for channel, reason in left_out.items():
-        by_reason[reason].append(channel)
-    return [f"{quote_names(channels, limit)} ({reason})" for reason, channels in by_reason.items()]
 
 
 def summary_line(
@@ -33,7 +26,7 @@ def summary_line(
     """One line on a file. ``trials`` are those that were cut; by default, all of the classes."""
     channels = f"{len(recording.rows)} channels"
     if recording.left_out:
-        channels += f", without {', '.join(describe_left_out(recording.left_out, 8))}"
+        channels += f", without {describe_reasons(recording.left_out)}"
     parts = [f"{recording.inst.info['sfreq']:g} Hz, {describe_length(recording)}", channels]
     if classes is None:
         parts.append(f"markers: {describe_counts(recording.counts, 8) or 'none'}")

@@ -8,7 +8,7 @@ from typing import Any
 import mne
 import numpy as np
 
-from .._data._kinds import kind_by_name
+from .._data._kinds import kind_by_name, kind_by_type
 from .._data._names import quote_names
 from .._data._stim import StimDecoder
 from .._data._units import guess_volts_per_unit, volts_per_unit
@@ -35,7 +35,7 @@ def read_xdf(path: Path, picks: Collection[Any] = ()) -> mne.io.BaseRaw:
     data = np.concatenate([part["time_series"].T for part in parts], axis=1, dtype=float)
     channels = _channels(parts[0])
     names = [_field(channel, "label") or f"EEG {k}" for k, channel in enumerate(channels, 1)]
-    types = [_channel_type(channel) for channel in channels]
+    types = [kind_by_type(_field(channel, "type")) for channel in channels]
     units = [volts_per_unit(_field(channel, "unit")) for channel in channels]
     voltages = [k for k, kind in enumerate(types) if kind not in ("stim", "misc")]
     voltages = [k for k in voltages if kind_by_name(names[k]) != "stim"]
@@ -73,13 +73,6 @@ def _channels(stream: Stream) -> list[Any]:
     described = listed.get("channel", []) if isinstance(listed, dict) else []
     count = int(_field(stream["info"], "channel_count"))
     return [*described, *[None] * count][:count]
-
-
-def _channel_type(channel: Any) -> str:
-    declared = _field(channel, "type").lower()
-    if declared in ("ecog", "seeg"):
-        return declared
-    return kind_by_name(declared) or ("eeg" if declared in ("", *_BRAIN, "ref") else "misc")
 
 
 def _holds_markers(stream: Stream) -> bool:

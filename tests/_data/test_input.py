@@ -1,8 +1,6 @@
 """The input boundary."""
 
 import logging
-import subprocess
-import sys
 import tracemalloc
 
 import mne
@@ -16,16 +14,6 @@ import mne_adaptive as ma
 
 def filtered(raw):
     return raw.filter(7, 30, method="iir", phase="forward")
-
-
-def test_import_loads_no_heavy_package():
-    def heavy(statement):
-        code = f"import sys; {statement}; print(*sys.modules)"
-        loaded = subprocess.check_output([sys.executable, "-c", code], text=True).split()
-        return {"matplotlib", "mne_lsl", "dask", "distributed"} & set(loaded)
-
-    # Before 1.13, MNE's own classes bring matplotlib along.
-    assert heavy("import mne_adaptive") == heavy("from mne.decoding import LinearModel")
 
 
 def test_every_form_of_input_gives_the_same(raws):

@@ -6,10 +6,10 @@ from typing import Any
 import mne
 import numpy as np
 
-from .._data import _kinds
-from .._data._stim import stim_rows
-from .._data._units import typical_swing
 from ..core._linalg import Array
+from . import _kinds
+from ._stim import stim_rows
+from ._units import typical_swing
 
 # Stretches spread over the recording stand for all of it.
 _N_STRETCHES = 6
@@ -71,3 +71,14 @@ def _whole(inst: Any, rows: list[int]) -> dict[int, Array]:
     data = inst.get_data(rows)
     traces = data if data.ndim == 2 else data.swapaxes(0, 1).reshape(len(rows), -1)
     return dict(zip(rows, traces, strict=True))
+
+
+def retype(info: mne.Info, kinds: dict[str, str]) -> None:
+    """Set channel types. MNE fixes that of a channel in a projector, so it is marked bad."""
+    types = dict(zip(info.ch_names, info.get_channel_types(), strict=True))
+    for channel, kind in kinds.items():
+        if kind != types[channel]:
+            try:
+                info.set_channel_types({channel: kind}, on_unit_change="ignore")
+            except RuntimeError:
+                info["bads"] = sorted({*info["bads"], channel})
