@@ -7,19 +7,22 @@ import numpy as np
 
 from .._data._channels import Layout, match_channels
 from ..core._linalg import Array
+from . import _map_labels as labels
 from ._estimator import state_of
 from ._model import Maps
+from ._saveable import name_classes
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _MOST_SHOWN = 8
+_UNSET = ("units", "scalings", "mask", "mask_label_params")  # MNE's None means their default
 
 
 class ScalpMaps:
     """The plots of an estimator whose model has maps."""
 
-    def plot_filters(self, info: Any = None, *, components: Any = None, **kwargs: Any) -> "Figure":
+    def plot_filters(self, info: Any = None, components: Any = None, **kwargs: Any) -> "Figure":
         """Draw the current filters: how much each channel is weighted.
 
         Filters also cancel noise, so they do not show where a source is.
@@ -31,8 +34,8 @@ class ScalpMaps:
         components : array-like of int | None
             Which to draw. None draws up to eight components, or all intervals.
         **kwargs
-            ``ch_type``, ``axes``, ``vlim``, ``cmap`` and ``show``; see
-            :func:`mne_adaptive.viz.plot_topomaps`.
+            The arguments of MNE's method, such as ``units``, ``scalings``, ``size`` and
+            ``name_format``, and those of :func:`mne_adaptive.viz.plot_topomaps`.
 
         Returns
         -------
@@ -41,8 +44,11 @@ class ScalpMaps:
         """
         return _plot(self, "filters", False, info, components, kwargs)
 
-    def plot_patterns(self, info: Any = None, *, components: Any = None, **kwargs: Any) -> "Figure":
+    def plot_patterns(self, info: Any = None, components: Any = None, **kwargs: Any) -> "Figure":
         """Draw the current patterns: how each component appears on the scalp.
+
+        Each map names the class that it speaks for. One that does not separate the
+        classes on held-out calibration trials is faded, and marked "n.s.".
 
         Parameters
         ----------
@@ -51,8 +57,8 @@ class ScalpMaps:
         components : array-like of int | None
             Which to draw. None draws up to eight components, or all intervals.
         **kwargs
-            ``ch_type``, ``axes``, ``vlim``, ``cmap`` and ``show``; see
-            :func:`mne_adaptive.viz.plot_topomaps`.
+            The arguments of MNE's method, such as ``units``, ``scalings``, ``size`` and
+            ``name_format``, and those of :func:`mne_adaptive.viz.plot_topomaps`.
 
         Returns
         -------
@@ -69,7 +75,7 @@ class ScalpMaps:
         components: Any = None,
         **kwargs: Any,
     ) -> "Figure":
-        """Draw maps as calibrated, as adapted, and their difference.
+        """Draw maps as calibrated, as adapted, and their difference on a scale of its own.
 
         Parameters
         ----------
@@ -81,8 +87,7 @@ class ScalpMaps:
         components : array-like of int | None
             Which to draw. None draws up to eight components, or all intervals.
         **kwargs
-            ``ch_type``, ``axes``, ``vlim``, ``cmap`` and ``show``; see
-            :func:`mne_adaptive.viz.plot_topomaps`.
+            As in :meth:`plot_patterns`.
 
         Returns
         -------
@@ -92,6 +97,54 @@ class ScalpMaps:
         if kind not in ("filters", "patterns", None):
             raise ValueError(f"kind must be 'patterns', 'filters' or None; got {kind!r}.")
         return _plot(self, kind, True, info, components, kwargs)
+
+    def plot_scree(
+        self,
+        title: str | None = "Scree plot",
+        add_cumul_evals: bool = False,
+        axes: Any = None,
+        show: bool = True,
+    ) -> "Figure":
+        """Draw how much each component matters, by the method's own measure.
+
+        Parameters
+        ----------
+        title : str | None
+            The title.
+        add_cumul_evals : bool
+            Whether to add the running sum, on a second axis.
+        axes : Axes | None
+            Where to draw.
+        show : bool
+            Whether to show the figure.
+
+        Returns
+        -------
+        fig : matplotlib.figure.Figure
+            The figure.
+        """
+        from ..viz._scree import plot_scree
+
+        maps, classes = maps_of(self), _class_names(self)
+        groups = labels.speaks_for(maps, classes)
+        shares = np.sum(maps.filters * maps.patterns, axis=1)
+        label, values = maps.scree or (
+            "Share of the classes' separation",
+            shares / (shares.sum() or 1),
+        )
+        if len(values) != len(groups):  # further components go on taking turns
+            groups = np.resize(classes if any(groups) else [""], len(values)).tolist()
+        return plot_scree(
+            values,
+            label,
+            groups=groups,
+            faded=labels.not_separating(maps),
+            names=np.resize(maps.names, len(values)).tolist() if maps.share_a_unit else (),
+            title=title,
+            cumulative=add_cumul_evals,
+            axes=axes,
+            show=show,
+        )
 
 
 def maps_of(estimator: Any, calibrated: bool = False) -> Maps:
@@ -105,6 +158,31 @@ def maps_of(estimator: Any, calibrated: bool = False) -> Maps:
     return maps
 
 
+def drawing_of(
+    estimator: Any, kind: str | None = None, components: Any = None, name_format: str | None = None
+) -> tuple[Array, Array, dict[str, Any]]:
+    """The rows to show, their maps as calibrated and as adapted, and the words around them."""
+    maps, classes = maps_of(estimator), _class_names(estimator)
+    kind = kind or maps.changing
+    before, after = getattr(maps_of(estimator, calibrated=True), kind), getattr(maps, kind)
+    shown, titles = (
+        _shown(maps, components, before, after),
+        labels.titles(maps, classes, name_format),
+    )
+    words = {
+        "title": kind.capitalize(),
+        "names": [titles[k] for k in shown],
+        "caption": labels.caption(maps, classes, kind),
+        "faded": labels.not_separating(maps)[shown].tolist(),
+    }
+    return shown, np.array([before[shown], after[shown]]), words | labels.units(maps, kind)
+
+
+def _class_names(estimator: Any) -> list[str]:
+    model = state_of(estimator).model
+    return [] if model.classes is None else name_classes(model.classes, model.layout)
+
+
 def _plot(
     estimator: Any,
     kind: str | None,
@@ -115,15 +193,23 @@ def _plot(
 ) -> "Figure":
     from .. import viz
 
-    maps = maps_of(estimator)
-    info, kind = _map_info(state_of(estimator).model.layout, info), kind or maps.changing
-    before, after = getattr(maps_of(estimator, calibrated=True), kind), getattr(maps, kind)
-    shown = _shown(maps, components, before, after)
-    names = [maps.names[k] if maps.names else f"Component {k}" for k in shown]
-    kwargs = {"title": kind.capitalize(), "normalize": not maps.share_a_unit, **kwargs}
+    if components is None and not (info is None or isinstance(info, mne.Info)):
+        info, components = None, info  # MNE's SpatialFilter takes the components first
+    if isinstance(components, str) and components == "auto":
+        axes = kwargs.get("axes")
+        components = None if axes is None else np.arange(np.size(axes) // (3 if change else 1))
+    shown, maps, words = drawing_of(estimator, kind, components, kwargs.pop("name_format", None))
+    info = _map_info(state_of(estimator).model.layout, info)
+    options = {
+        key: value for key, value in kwargs.items() if value is not None or key not in _UNSET
+    }
+    if "scalings" in options:
+        words["units"] = "AU"
+    if "mask" in options:  # as in MNE, it has a column for every component
+        options["mask"] = np.asarray(options["mask"])[:, shown]
     if change:
-        return viz.plot_adaptation(before[shown], after[shown], info, names=names, **kwargs)
-    return viz.plot_topomaps(after[shown], info, names=names, **kwargs)
+        return viz.plot_adaptation(maps[0], maps[1], info, **words | options)
+    return viz.plot_topomaps(maps[1], info, **words | options)
 
 
 def _shown(maps: Maps, components: Any, before: Array, after: Array) -> Array:
@@ -133,7 +219,7 @@ def _shown(maps: Maps, components: Any, before: Array, after: Array) -> Array:
             raise ValueError(
                 f"components must be indices from 0 to {every[-1]}; got {components!r}."
             )
-        return np.atleast_1d(components)
+        return np.atleast_1d(components).astype(int)
     if maps.ranked:
         return every if maps.share_a_unit else every[:_MOST_SHOWN]
     # Without a natural order, show the maps that changed most for their size.

@@ -11,6 +11,7 @@ from ._linalg import Array
 from ._stored import stored
 
 LEVEL = 0.05
+_FEWEST_TRIALS = 3  # a class; each fold must leave two to train on
 _CLIP = 5.0  # median deviations; a blink must not decide what an interval is worth
 
 
@@ -76,7 +77,7 @@ def _held_out(
     scores: Callable[[Array], Array], classes: Array, owners: Callable[[int], Array]
 ) -> Separation | None:
     """Mann-Whitney's test within each of five folds, summed. None with too few trials."""
-    if np.bincount(classes).min() < 3:
+    if not classes.any() or np.bincount(classes).min() < _FEWEST_TRIALS:
         return None
     folds, sums = consecutive_folds(classes), []
     for fold in np.unique(folds):

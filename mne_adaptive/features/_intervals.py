@@ -15,15 +15,17 @@ from ..core._intervals import interval_weights, select_intervals
 from ..core._lda import Discriminant, class_contrast
 from ..core._linalg import Array
 from ..core._reference import arithmetic_mean
+from ..core._separation import Separation, evoked_separation
 from ..core._stored import stored
 
 
-@stored("IntervalModel", "layout classes covariance scales bounds")
+@stored("IntervalModel", "layout classes covariance scales bounds separation")
 @dataclass(frozen=True)
 class IntervalModel(SignalModel[Trials]):
     covariance: Array  # predicts missing channels
     scales: Array
     bounds: Array  # in samples
+    separation: Separation | None = None
 
     @classmethod
     def of(cls, block: Block, bounds: Array) -> "IntervalModel":
@@ -56,8 +58,15 @@ class IntervalModel(SignalModel[Trials]):
             class_contrast(rows).reshape(-1, len(self.scales))
             for rows in (discriminant.weights, discriminant.offsets)
         )
-        names = span_names(self.intervals(), self.layout, len(discriminant.priors))
-        return Maps(filters / self.scales, patterns * self.scales, names, "filters", True)
+        names = span_names(self.intervals(), self.layout)
+        return Maps(
+            filters / self.scales,
+            patterns * self.scales,
+            names,
+            "filters",
+            True,
+            separation=self.separation,
+        )
 
 
 @stored("IntervalMeans", FITTED)
@@ -128,11 +137,19 @@ class IntervalMeans(Transformer, SignalEstimator):
 
     def _calibrate(self, calibration: Calibration) -> IntervalModel:
         block = calibration.block
-        if not (isinstance(self.intervals, str) and self.intervals == "auto"):
-            return IntervalModel.of(block, self._given_bounds(block.layout))
-        model = IntervalModel.of(block, np.empty(0))
-        data, indices = block.whole().imputed(lambda: model.covariance), calibration.classes()[1]
-        return replace(model, bounds=select_intervals(data, indices, self.n_intervals))
+        auto = isinstance(self.intervals, str) and self.intervals == "auto"
+        model = IntervalModel.of(block, np.empty(0) if auto else self._given_bounds(block.layout))
+        if calibration.labels is None:
+            return model
+        data, bounds, n_choices = block.whole().imputed(lambda: model.covariance), model.bounds, 1
+        if auto:
+            bounds = select_intervals(data, calibration.classes()[1], self.n_intervals)
+            n_choices = data.shape[2] / np.diff(bounds)[:, 0]
+        means = (data @ interval_weights(bounds, data.shape[2])).swapaxes(1, 2)
+        indices = np.unique(calibration.labels, return_inverse=True)[1]
+        return replace(
+            model, bounds=bounds, separation=evoked_separation(means, indices, n_choices)
+        )
 
     def _given_bounds(self, layout: Layout) -> Array:
         try:
@@ -163,7 +180,4 @@ class IntervalMeans(Transformer, SignalEstimator):
 
 def span_names(intervals: Array, layout: Layout, n_classes: int = 2) -> list[str]:
     factor, unit = (1000, "ms") if layout.sfreq else (1, "samples")
-    names = [f"{start:.0f}-{stop:.0f} {unit}" for start, stop in intervals * factor]
-    if n_classes == 2:
-        return names
-    return [f"Class {k}\n{name}" for k in range(n_classes) for name in names]
+    return [f"{start:.0f}-{stop:.0f} {unit}" for start, stop in intervals * factor]

@@ -20,6 +20,7 @@ from ._running import RunningFilters, Tracking
 
 S = TypeVar("S", bound="SpatialModel")
 SPATIAL = "layout classes running"
+_POWER_SHARE = "Share of the power"
 
 
 @dataclass(frozen=True)
@@ -44,8 +45,14 @@ class SpatialModel(SignalModel[Trials]):
         return self.running.patterns().T @ self.running.sources(trials)
 
     def maps(self, calibrated: Any) -> Maps:
-        changing = "filters" if self.running.tracking.adaptation == "fixed_pattern" else "patterns"
-        return Maps(self.running.filters, self.running.patterns(), changing=changing)
+        running, patterns = self.running, self.running.patterns()
+        changing = "filters" if running.tracking.adaptation == "fixed_pattern" else "patterns"
+        cov, scales = running.covariance(), self.layout.scales()
+        powers = np.sum(running.filters @ cov * running.filters, axis=1)
+        shares = (
+            powers * np.sum((patterns / scales) ** 2, axis=1) / np.sum(np.diag(cov) / scales**2)
+        )
+        return Maps(running.filters, patterns, changing=changing, scree=(_POWER_SHARE, shares))
 
 
 @stored("WhiteningModel", SPATIAL)
@@ -60,7 +67,11 @@ class WhiteningModel(SpatialModel):
         return self.running.sources(trials)
 
     def maps(self, calibrated: Any) -> Maps:
-        return replace(super().maps(calibrated), names=self.layout.names(), ranked=False)
+        values = np.linalg.eigvalsh(self.running.reference.cov)[::-1]
+        scree = f"{_POWER_SHARE}, by principal component", values / values.sum()
+        return replace(
+            super().maps(calibrated), names=self.layout.names(), ranked=False, scree=scree
+        )
 
 
 class SpatialEstimator(MappedEstimator):

@@ -1,27 +1,39 @@
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import mne
 import numpy as np
 
 from .._base._estimator import FITTED, from_model
+from .._base._model import Maps
 from .._base._signal import Transformer
 from .._data._calibration import Calibration
 from .._data._trials import Trials
 from .._support._checks import check_count, logger
 from ..core._csp import csp_filters
 from ..core._linalg import Array
+from ..core._separation import Separation, power_separation, taking_turns
 from ..core._stored import stored
 from ._base import SPATIAL, SpatialEstimator, SpatialModel
 
 
-@stored("CSPModel", f"{SPATIAL} shares")
+@stored("CSPModel", f"{SPATIAL} shares separation")
 @dataclass(frozen=True)
 class CSPModel(SpatialModel):
-    shares: Array
+    shares: Array  # also of the components that were not kept
+    separation: Separation | None = None
 
     def transform(self, trace: Trials) -> Array:
         return np.log(self.running.powers(trace) + 1e-100)
+
+    def maps(self, calibrated: Any) -> Maps:
+        assert self.classes is not None
+        return replace(
+            super().maps(calibrated),
+            owners=taking_turns(len(self.running.filters), len(self.classes)),
+            separation=self.separation,
+            scree=("Share of its power that falls to its class", self.shares),
+        )
 
 
 @stored("AdaptiveCSP", FITTED)
@@ -62,7 +74,10 @@ class AdaptiveCSP(Transformer, SpatialEstimator):
     """
 
     classes_ = from_model("The labels.", lambda model: model.classes)
-    evals_ = from_model("Each component's share of power in its class.", lambda m: m.shares.copy())
+    evals_ = from_model(
+        "Each component's share of power in its class.",
+        lambda m: m.shares[: len(m.running.filters)].copy(),
+    )
 
     def __init__(
         self,
@@ -106,11 +121,19 @@ class AdaptiveCSP(Transformer, SpatialEstimator):
     def _calibrate(self, calibration: Calibration) -> CSPModel:
         block, (classes, indices) = calibration.block, calibration.classes()
         running = self._follow(block)
-        members = np.eye(len(classes))[indices].T
-        covs = block.whole().covariances(running.covariance)
-        class_covs = np.tensordot(members / members.sum(axis=1, keepdims=True), covs, 1)
+        covs = running.reduce(block.whole().covariances(running.covariance))
         n_components = min(self.n_components, running.space.rank)
         if n_components < self.n_components:
             logger.info("The signal has rank %d, so that is the number of filters.", n_components)
-        inside, shares = csp_filters(running.reduce(class_covs), n_components=n_components)
-        return CSPModel(block.layout, classes, running.with_signed_filters(inside), shares)
+
+        def solve(train: Array) -> tuple[Array, Array]:
+            members = np.eye(len(classes))[indices].T * train
+            class_covs = np.tensordot(members / members.sum(axis=1, keepdims=True), covs, 1)
+            filters, shares = csp_filters(class_covs, n_components=running.space.rank)
+            return filters[:n_components], shares
+
+        inside, shares = solve(np.ones(len(covs), bool))
+        separation = power_separation(covs, indices, lambda train: solve(train)[0])
+        return CSPModel(
+            block.layout, classes, running.with_signed_filters(inside), shares, separation
+        )

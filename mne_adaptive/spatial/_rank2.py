@@ -1,4 +1,4 @@
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import mne
@@ -7,25 +7,30 @@ from sklearn.model_selection import StratifiedKFold
 
 from .._base._classifier import Classifier
 from .._base._estimator import FITTED, from_model
-from .._base._model import Scores
+from .._base._model import Maps, Scores
 from .._data._calibration import Calibration
 from .._data._trials import Trials
 from .._support._checks import check_positive
 from ..core._linalg import Array, inv_sqrtm
 from ..core._rank2 import collapsing_penalty, fit_rank2, rank2_logit
+from ..core._separation import Separation, power_separation
 from ..core._stored import stored
 from ._base import SPATIAL, SpatialEstimator, SpatialModel
 
 
-@stored("Rank2Model", f"{SPATIAL} intercept penalty")
+@stored("Rank2Model", f"{SPATIAL} intercept penalty separation")
 @dataclass(frozen=True)
 class Rank2Model(SpatialModel):
     intercept: float
     penalty: float
+    separation: Separation | None = None
 
     def decide(self, trace: Trials) -> Scores:
         logit = rank2_logit(self.running.powers(trace), self.intercept)
         return Scores(self.classes, np.column_stack([np.zeros_like(logit), logit]))
+
+    def maps(self, calibrated: Any) -> Maps:
+        return replace(super().maps(calibrated), owners=np.arange(2), separation=self.separation)
 
 
 @stored("Rank2LogisticRegression", FITTED)
@@ -109,7 +114,10 @@ class Rank2LogisticRegression(Classifier, SpatialEstimator):
         penalty = _choose_penalty(covs, indices) if self.C == "cv" else float(self.C)
         filters, intercept = fit_rank2(covs, indices, penalty)
         running = running.with_signed_filters(filters @ whiten)
-        return Rank2Model(block.layout, classes, running, intercept, penalty)
+        separation = power_separation(
+            covs, indices, lambda train: fit_rank2(covs[train], indices[train], penalty)[0]
+        )
+        return Rank2Model(block.layout, classes, running, intercept, penalty, separation)
 
 
 def _choose_penalty(covs: Array, indices: Array) -> float:

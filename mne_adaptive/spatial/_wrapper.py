@@ -1,5 +1,5 @@
 from copy import deepcopy
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import mne
@@ -7,10 +7,13 @@ import numpy as np
 from sklearn.base import clone
 
 from .._base._estimator import FITTED
+from .._base._model import Maps
 from .._base._signal import Transformer
 from .._data._calibration import Calibration
 from .._data._trials import Signal, Trials
+from ..core._covariance import trial_covariances
 from ..core._linalg import Array
+from ..core._separation import Separation, power_separation, taking_turns
 from ..core._stored import stored
 from ._base import SPATIAL, SpatialEstimator, SpatialModel
 
@@ -28,10 +31,15 @@ class WrappedOutput:
     info: mne.Info | None = None  # of the sources
 
 
-@stored("WrappedModel", f"{SPATIAL} output")
+@stored("WrappedModel", f"{SPATIAL} output owners separation")
 @dataclass(frozen=True)
 class WrappedModel(SpatialModel):
     output: WrappedOutput
+    owners: Array | None = None  # known of a CSP that was fitted here
+    separation: Separation | None = None
+
+    def maps(self, calibrated: Any) -> Maps:
+        return replace(super().maps(calibrated), owners=self.owners, separation=self.separation)
 
     def sources(self, trials: Trials) -> Array:
         return self.running.sources(trials) + self.output.offset[:, None]
@@ -138,7 +146,8 @@ class AdaptiveSpatialFilter(Transformer, SpatialEstimator):
             filters, output = _from_ica(self.filters, layout.scales())
         elif self._needs_labels():
             data = block.whole().imputed(running.covariance)
-            filters, output = _from_decoder(clone(self.filters).fit(data, calibration.labels))
+            fitted = clone(self.filters).fit(data, calibration.labels)
+            filters, output = _from_decoder(fitted)
         elif _is_decoder(self.filters):
             filters, output = _from_decoder(self.filters)
         else:
@@ -158,7 +167,12 @@ class AdaptiveSpatialFilter(Transformer, SpatialEstimator):
             output.removed if self.components is None else None,
             None if sfreq is None else mne.create_info([f"S{k}" for k in kept], sfreq, "eeg"),
         )
-        return WrappedModel(layout, None, running.with_filters(filters[kept]), output)
+        model = WrappedModel(layout, None, running.with_filters(filters[kept]), output)
+        if not (self._needs_labels() and type(self.filters) is mne.decoding.CSP):
+            return model
+        classes, indices = calibration.classes()
+        owners, separation = _test_csp(fitted, kept, data, indices)
+        return replace(model, classes=classes, owners=owners, separation=separation)
 
     def _kept(self, n_components: int) -> Array:
         every = np.arange(n_components)
@@ -174,6 +188,36 @@ class AdaptiveSpatialFilter(Transformer, SpatialEstimator):
 def _is_decoder(filters: Any) -> bool:
     # Looked up late: these classes import matplotlib.
     return isinstance(filters, mne.decoding.CSP | mne.decoding.XdawnTransformer)
+
+
+def _test_csp(
+    csp: Any, kept: Array, data: Array, indices: Array
+) -> tuple[Array, Separation | None]:
+    """Each kept component's class; in a fold, that class's component of the same rank stands in."""
+    covs, n_classes = trial_covariances(data), indices.max() + 1
+
+    def shares(filters: Array, train: Array) -> Array:
+        powers = np.sum(filters @ covs * filters, axis=2)
+        means = np.array([powers[train & (indices == k)].mean(axis=0) for k in range(n_classes)])
+        return means / means.sum(axis=0)
+
+    whole = shares(csp.filters_, np.ones(len(data), bool))
+    owners = whole[:, kept].argmax(axis=0)
+    turns = n_classes * np.sum(whole[owners] > whole[owners, kept][:, None], axis=1) + owners
+
+    def refit(train: Array) -> Array:
+        with mne.use_log_level("error"):
+            filters = clone(csp).fit(data[train], indices[train]).filters_
+        places, ranked = (
+            np.arange(turns.max() + 1) // n_classes,
+            np.argsort(-shares(filters, train)),
+        )
+        return filters[
+            ranked[taking_turns(len(places), n_classes), np.minimum(places, len(filters) - 1)]
+        ]
+
+    found = power_separation(covs, indices, refit)
+    return owners, found and Separation(found.auc[turns], found.p_values[turns])
 
 
 def _from_matrix(matrix: Any) -> Array:

@@ -1,12 +1,8 @@
 """Figures of arrays and an Info. Estimators and results call these for their plots."""
 
-from ._erp import (
-    plot_eigenvalues,
-    plot_error_over_time,
-    plot_shrinkage_error,
-    plot_signed_r2,
-)
+from ._erp import plot_eigenvalues, plot_error_over_time, plot_shrinkage_error
 from ._performance import plot_block_effect, plot_paired_scores, plot_running_accuracy
+from ._signed_r2 import plot_signed_r2
 from ._spatial import (
     animate_topomap,
     plot_adaptation,

@@ -9,12 +9,11 @@ from matplotlib.ticker import PercentFormatter
 
 from .._support._classes import encode_classes
 from ..core._covariance import type_scales
-from ..core._intervals import interval_weights, signed_r2
+from ..core._intervals import interval_weights
 from ..core._lda import class_means, cross_validated_errors
 from ..core._linalg import Array
 from ..core._shrinkage import shrinkage_intensity, shrunk_covariance
-from ._figure import finish, plain, single_axes
-from ._topomaps import colour_scale
+from ._figure import finish, single_axes
 
 
 def _error_axis(ax: Any, n_classes: int) -> None:
@@ -74,66 +73,6 @@ def plot_error_over_time(
     ax.plot(centres, errors, label=f"{1000 * width:g} ms interval")
     ax.set_xlabel("Centre of the interval (ms)")
     _error_axis(ax, len(classes))
-    return finish(fig, show)
-
-
-def plot_signed_r2(
-    trials: Array,
-    labels: Array,
-    info: mne.Info,
-    *,
-    tmin: float = 0.0,
-    intervals: Any = (),
-    axes: Any = None,
-    vlim: tuple[float | None, float | None] | None = None,
-    cmap: Any = None,
-    show: bool = True,
-) -> Figure:
-    """Draw where and when two classes differ, as signed r² by channel and time.
-
-    Parameters
-    ----------
-    trials : ndarray, shape (n_trials, n_channels, n_times)
-        The signal: ``epochs.get_data()``.
-    labels : ndarray, shape (n_trials,)
-        Their two classes. Red means larger in the one that sorts last.
-    info : mne.Info
-        The same channels. With positions, they run from front to back.
-    tmin : float
-        Time of the first sample, in seconds.
-    intervals : array-like, shape (n_intervals, 2)
-        Intervals to outline, such as ``IntervalMeans.intervals_``.
-    axes : Axes | None
-        Where to draw.
-    vlim, cmap, show
-        As in :func:`plot_topomaps`.
-
-    Returns
-    -------
-    fig : matplotlib.figure.Figure
-        The figure.
-    """
-    r2 = signed_r2(trials, labels)
-    forward = np.nan_to_num([channel["loc"][1] for channel in info["chs"]])
-    order = np.argsort(-forward.round(3), kind="stable")
-    (low, high), cmap = colour_scale(r2, True, vlim, cmap)
-    fig, ax = single_axes(axes, (6.8, 4.6))
-    half = 500 / info["sfreq"]
-    times = 1000 * (tmin + np.arange(r2.shape[1]) / info["sfreq"])
-    extent = (times[0] - half, times[-1] + half, len(r2) - 0.5, -0.5)
-    image = ax.imshow(r2[order], cmap, vmin=low, vmax=high, aspect="auto", extent=extent)
-    for start, stop in intervals:
-        ax.axvspan(
-            1000 * start - half,
-            1000 * stop + half,
-            fill=False,
-            color="0.2",
-            linewidth=0.7,
-        )
-    ticks = np.arange(0, len(order), -(-len(order) // 24))
-    ax.set_yticks(ticks, [plain(info.ch_names[k]) for k in order[ticks]], fontsize=8)
-    ax.set_xlabel("Time (ms)")
-    fig.colorbar(image, ax=ax, label="Signed r²")
     return finish(fig, show)
 
 

@@ -12,11 +12,15 @@ from ..core._covariance import trial_variances, type_scales
 from ..core._filters import aligned, spatial_patterns
 from ..core._linalg import TINY, Array, sqrtm
 from ._figure import finish, plain, single_axes
-from ._topomaps import Sensors, colour_scale, draw_maps, label_grid, map_axes, plot_topomaps
+from ._sensors import UNITS, Sensors, colour_scale, draw_maps
+from ._topomaps import label_grid, map_axes, plot_topomaps
 
 
 def plot_adaptation(calibrated: Array, adapted: Array, info: mne.Info, **kwargs: Any) -> Figure:
-    """Draw maps as calibrated, as adapted, and their difference, on one scale.
+    """Draw maps as calibrated, as adapted, and their difference.
+
+    The difference has a colour scale of its own. Under each stands its norm, as a
+    share of the calibrated map's.
 
     Parameters
     ----------
@@ -25,7 +29,8 @@ def plot_adaptation(calibrated: Array, adapted: Array, info: mne.Info, **kwargs:
     info : mne.Info
         The same channels, with positions.
     **kwargs
-        Arguments of :func:`plot_topomaps`; ``axes`` has three rows.
+        Arguments of :func:`plot_topomaps`; ``axes`` has three rows, and ``vlim``
+        and ``cmap`` apply to the upper two.
 
     Returns
     -------
@@ -34,7 +39,7 @@ def plot_adaptation(calibrated: Array, adapted: Array, info: mne.Info, **kwargs:
     """
     before, after = np.atleast_2d(calibrated, adapted)
     kwargs.setdefault("row_names", ["Calibrated", "Adapted", "Difference"])
-    return plot_topomaps(np.array([before, after, after - before]), info, **kwargs)
+    return plot_topomaps(np.array([before, after]), info, difference=True, **kwargs)
 
 
 def plot_band_power_change(
@@ -72,7 +77,7 @@ def plot_band_power_change(
         The figure.
     """
     sensors = Sensors(info, ch_type)
-    unit, factor = {"mag": ("fT", 1e15), "grad": ("fT/cm", 1e13)}.get(sensors.ch_type, ("µV", 1e6))
+    unit, factor = UNITS.get(sensors.ch_type, ("AU", 1))
     powers = [sensors.average(trial_variances(np.asarray(x) * factor)) for x in (first, second)]
     decibels = [10 * np.log10(power + TINY) for power in powers]
     means = np.array([values.mean(axis=0) for values in decibels])
@@ -161,6 +166,7 @@ def plot_filter_parts(
         info,
         names=[f"Component {k}\n{name}" for k in range(len(first)) for name in names],
         row_names=["Filter", middle, "Pattern"],
+        units="Relative to peak",
         ch_type=ch_type,
         axes=axes,
         vlim=vlim,
@@ -212,6 +218,7 @@ def animate_topomap(
     *,
     frame_rate: float = 8.0,
     title: str = "",
+    units: str = "AU",
     ch_type: str | None = None,
     axes: Any = None,
     vlim: tuple[float | None, float | None] | None = None,
@@ -230,6 +237,8 @@ def animate_topomap(
         Trials a second.
     title : str
         Text above the trial number.
+    units : str
+        Label of the colour bar.
     ch_type, axes, vlim, cmap, show
         As in :func:`plot_topomaps`, with a single axes.
 
@@ -251,6 +260,6 @@ def animate_topomap(
         ax.set_title(f"{plain(title)}\nTrial {frame + 1}".strip())
         return [image]
 
-    fig.colorbar(draw(0)[0], ax=ax, shrink=0.8)
+    fig.colorbar(draw(0)[0], ax=ax, shrink=0.8, label=plain(units))
     animation = FuncAnimation(fig, draw, frames=len(values), interval=1000 / frame_rate)
     return finish(fig, show), animation

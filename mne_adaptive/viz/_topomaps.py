@@ -1,89 +1,41 @@
-"""Grids of topomaps on one colour scale."""
+"""Grids of topomaps."""
 
-from collections.abc import Sequence
+import textwrap
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import mne
 import numpy as np
+from matplotlib.cm import ScalarMappable
 from matplotlib.figure import Figure
 
-from .._support._checks import has_position
+from .._support._checks import check_count
 from ..core._linalg import Array
 from ._figure import finish, make_axes, plain
+from ._sensors import Sensors, colour_scale, draw_maps
 
 _MAP_SIZE = 1.45
 _MOST_COLUMNS = 8
+_FADED = 0.3
+_LEAST_DIFFERENCE = 0.01  # of the maps' scale, or rounding errors would fill the row
 
 
-class Sensors:
-    """The channels of one type that have positions, with planar pairs as one."""
-
-    def __init__(self, info: mne.Info, ch_type: str | None) -> None:
-        types = np.array(info.get_channel_types())
-        present = [kind for kind in ("mag", "grad", "eeg", *types) if kind in types]
-        if ch_type is not None and ch_type not in present:
-            raise ValueError(f"There are no {ch_type!r} channels. Choose from {set(present)}.")
-        self.ch_type = ch_type or present[0]
-        positions = np.array([channel["loc"][:3] for channel in info["chs"]])
-        placed = np.array([has_position(channel) for channel in info["chs"]])
-        rows = np.flatnonzero((types == self.ch_type) & placed)
-        _, first, site = np.unique(
-            positions[rows].round(4), axis=0, return_index=True, return_inverse=True
-        )
-        if len(first) < 2:
-            raise ValueError(
-                f"The {self.ch_type} channels have no positions, so there are no maps. "
-                "Call set_montage on the recording, or pass an Info that has them."
-            )
-        self.n_channels = len(types)
-        self.paired = self.ch_type == "grad" and len(first) < len(rows)
-        self._averager = np.zeros((len(types), len(first)))
-        self._averager[rows, site.ravel()] = 1
-        self._averager /= self._averager.sum(axis=0)
-        self.info = mne.pick_info(info, rows[first], verbose="error")
-        self.info["bads"] = []
-        if self.ch_type == "grad":  # or MNE would try to merge the pairs once more
-            kinds = dict.fromkeys(self.info.ch_names, "mag")
-            self.info.set_channel_types(kinds, on_unit_change="ignore", verbose="error")
-
-    def average(self, values: Array) -> Array:
-        if values.shape[-1] != self.n_channels:
-            raise ValueError(
-                f"The maps have {values.shape[-1]} channels, but info has {self.n_channels}. "
-                "Pass the Info of the same channels, such as estimator.info_."
-            )
-        return values @ self._averager
-
-    def fields(self, values: Array) -> Array:
-        """The sign of a planar gradient depends on the sensor, so pairs show their RMS."""
-        return np.sqrt(self.average(values**2)) if self.paired else self.average(values)
-
-
-def colour_scale(values: Array, signed: bool, vlim: Any, cmap: Any) -> tuple[Any, Any]:
-    peak = float(np.abs(values).max()) or 1.0
-    low, high = (None, None) if vlim is None else vlim
-    high = peak if high is None else high
-    low = (-high if signed else 0.0) if low is None else low
-    return (low, high), cmap or ("RdBu_r" if signed else "Reds")
-
-
-def draw_maps(values: Array, sensors: Sensors, axes: Any, vlim: Any, cmap: Any) -> Any:
-    """Draw one map an axes; return the last image."""
-    for row, ax in zip(values.reshape(-1, values.shape[-1]), np.ravel(axes), strict=True):
-        image, _ = mne.viz.plot_topomap(
-            row, sensors.info, axes=ax, vlim=vlim, cmap=cmap, contours=0, show=False
-        )
-    return image
-
-
-def map_axes(axes: Any, n_rows: int, n_columns: int) -> tuple[Figure, Any]:
-    size = (_MAP_SIZE * n_columns + 1.5, _MAP_SIZE * n_rows + 0.7)
-    return make_axes(axes, (n_rows, n_columns), size, layout="compressed")
+def map_axes(
+    axes: Any, n_rows: int, n_columns: int, size: float = 1.0, caption: str | None = None
+) -> tuple[Figure, Any]:
+    width = max(size * _MAP_SIZE * n_columns + 1.5, 4.5 if caption else 0)
+    lines = textwrap.wrap(caption or "", int(16 * width))
+    height = (size * _MAP_SIZE + 0.3) * n_rows + 0.6 + 0.15 * len(lines)
+    fig, grid = make_axes(axes, (n_rows, n_columns), (width, height), layout="compressed")
+    if lines and axes is None:
+        fig.supxlabel(plain("\n".join(lines)), fontsize=8, color="0.25")
+    return fig, grid
 
 
 def label_grid(grid: Any, names: Sequence[str] | None, row_names: Sequence[str] | None) -> None:
     for ax, name in zip(grid.flat, [] if names is None else names, strict=False):
-        ax.set_title(plain(name), fontsize=10)
+        lines = [textwrap.fill(line, 20) for line in str(name).split("\n")]
+        ax.set_title(plain("\n".join(lines)), fontsize=9)
     for ax, name in zip(grid[:, 0], [] if row_names is None else row_names, strict=False):
         ax.set_ylabel(plain(name), fontsize=11)
 
@@ -95,14 +47,29 @@ def plot_topomaps(
     names: Sequence[str] | None = None,
     row_names: Sequence[str] | None = None,
     title: str | None = None,
+    caption: str | None = None,
+    faded: Any = None,
     normalize: bool = False,
+    difference: bool = False,
     ch_type: str | None = None,
+    units: str | Mapping[str, str] | None = None,
+    scalings: float | Mapping[str, float] | None = None,
+    show_names: Any = False,
+    mask: Any = None,
+    size: float = 1.0,
+    nrows: int | str = "auto",
+    ncols: int | str = "auto",
     axes: Any = None,
-    vlim: tuple[float | None, float | None] | None = None,
+    vlim: Any = None,
     cmap: Any = None,
+    colorbar: bool = True,
+    cbar_fmt: str | None = None,
     show: bool = True,
+    **style: Any,
 ) -> Figure:
     """Draw a row or a grid of topomaps on one colour scale.
+
+    Four sensors or fewer are drawn as discs with their values, and nothing between.
 
     Parameters
     ----------
@@ -112,21 +79,46 @@ def plot_topomaps(
         The same channels, with positions.
     names, row_names : list of str | None
         Titles of the columns and of the rows.
-    title : str | None
-        Title of the figure, unless ``axes`` are given.
+    title, caption : str | None
+        Text above and below the figure, unless ``axes`` are given.
+    faded : array-like of bool, shape (n_maps,) | None
+        The columns to draw pale. They do not set the colour scale, unless all are.
     normalize : bool
         Whether to divide each column by the peak of its first map.
+    difference : bool
+        Whether to add the last row minus the first, on a scale of its own. Under each
+        difference stands its norm, as a share of the first map's.
     ch_type : str | None
         The channel type to draw. None takes the first of magnetometers,
         gradiometers and EEG. Planar gradiometer pairs show their root mean square.
+    units : str | dict | None
+        Label of the colour bar; a dict has one for each channel type.
+    scalings : float | dict | None
+        What to multiply the values by.
+    show_names : bool | callable
+        Whether to write the channels' names, or a function that rewrites each.
+    mask : ndarray of bool, shape (n_channels, n_maps) | None
+        The sensors to highlight.
+    size : float
+        Size of a map, relative to the usual.
+    nrows, ncols : int | "auto"
+        How to wrap a single row of maps. By default a row holds up to eight.
     axes : array-like of Axes | None
-        One axes a map. No colour bar is then added.
-    vlim : tuple of (float | None) | None
+        One axes a map. There is then no colour bar, unless one more axes is given.
+    vlim : tuple of (float | callable | None) | None
         Limits of the colour scale. By default it is symmetric and holds all values.
     cmap : str | Colormap | None
         The colours.
+    colorbar : bool
+        Whether to draw colour bars.
+    cbar_fmt : str | None
+        Format of their numbers, such as ``"%3.1f"``.
     show : bool
         Whether to show the figure.
+    **style
+        Arguments of ``mne.viz.plot_topomap``: ``sensors``, ``mask_params``, ``contours``,
+        ``outlines``, ``sphere``, ``image_interp``, ``extrapolate``, ``border``, ``res``
+        and ``cnorm``.
 
     Returns
     -------
@@ -134,26 +126,87 @@ def plot_topomaps(
         The figure.
     """
     sensors = Sensors(info, ch_type)
-    values = sensors.fields(np.asarray(maps, float))
-    values = values.reshape((1,) * (3 - values.ndim) + values.shape)
+    unit, factor = (
+        given.get(sensors.ch_type) if isinstance(given, Mapping) else given
+        for given in (units, scalings)
+    )
+    rows = np.array(maps, float, ndmin=3) * (1 if factor is None else factor)
     if normalize:
-        peaks = np.abs(values[:1]).max(axis=2, keepdims=True)
-        values = values / np.where(peaks, peaks, 1)
-    vlim, cmap = colour_scale(values, not sensors.paired, vlim, cmap)
-    n_rows, n_maps = values.shape[:2]
-    n_columns = n_maps
-    if axes is None and n_rows == 1:  # wrap a long row
-        n_rows = -(-n_maps // _MOST_COLUMNS)
-        n_columns = -(-n_maps // n_rows)
-    fig, grid = map_axes(axes, n_rows, n_columns)
-    n_used = len(values) * n_maps
-    image = draw_maps(values, sensors, grid.flat[:n_used], vlim, cmap)
-    for spare in grid.flat[n_used:]:
+        peaks = np.abs(sensors.fields(rows[:1])).max(axis=2, keepdims=True)
+        rows, unit = rows / np.where(peaks, peaks, 1), "Relative to peak"
+    values, n_maps = sensors.fields(rows), rows.shape[1]
+    pale = np.zeros(n_maps, bool) if faded is None else np.asarray(faded, bool)
+    leading, n_rows = ~pale | pale.all(), len(rows) + difference
+    shape = _grid_shape(n_rows, n_maps, *((nrows, ncols) if axes is None else (n_rows, n_maps)))
+    bar = None
+    if axes is not None and np.size(axes) == n_rows * n_maps + 1:
+        *axes, bar = np.ravel(axes)
+    fig, grid = map_axes(axes, *shape, size, caption)
+    cells = grid.ravel()[: n_rows * n_maps].reshape(n_rows, n_maps)
+    for spare in grid.flat[cells.size :]:
         spare.set_visible(False)
     label_grid(grid, names, row_names)
-    if axes is None:
-        label = "Relative to peak" if normalize else ""
-        fig.colorbar(image, ax=grid, shrink=0.8, aspect=10 * n_rows, pad=0.02, label=label)
-        if title:
-            fig.suptitle(plain(title))
+    if show_names:
+        rename = show_names if callable(show_names) else str
+        style["names"] = [plain(rename(name)) for name in sensors.info.ch_names]
+
+    def draw(block: Array, where: Any, scale: Any, label: str, bar: Any = None) -> None:
+        for (row, k), ax in np.ndenumerate(where):
+            marks = {} if mask is None else {"mask": np.asarray(mask)[sensors.rows, k]}
+            image = draw_maps(block[row, k], sensors, [ax], *scale, style | marks)
+            if pale[k]:
+                image.set_alpha(_FADED)
+                ax.title.set_color("0.45")
+        if colorbar and (axes is None or bar is not None):
+            beside = grid if n_rows == 1 else where
+            place = {"ax": beside, "shrink": 0.8, "aspect": 10 * len(beside), "pad": 0.02}
+            colours = ScalarMappable(image.norm, image.cmap)
+            fig.colorbar(colours, bar, label=plain(label), format=cbar_fmt, **{} if bar else place)
+
+    scale = colour_scale(values[:, leading], not sensors.paired, vlim, cmap)
+    draw(values, cells[: len(rows)], scale, unit or "", bar)
+    if difference:
+        change = sensors.fields(rows[-1:] - rows[:1])
+        peak = (
+            max(
+                np.abs(change[:, leading]).max(),
+                _LEAST_DIFFERENCE * np.abs(values[:, leading]).max(),
+            )
+            or 1.0
+        )
+        scale = (
+            (0, peak) if sensors.paired else (-peak, peak),
+            "Purples" if sensors.paired else "PuOr_r",
+        )
+        style.pop("cnorm", None)
+        draw(change, cells[-1:], scale, f"Difference ({unit})" if unit else "Difference")
+        for ax, part, whole in zip(
+            cells[-1], *np.linalg.norm([change[0], values[0]], axis=2), strict=True
+        ):
+            ax.set_xlabel(f"{part / whole:.0%} change" if whole else "", fontsize=9)
+        if axes is not None or not colorbar:
+            first = cells[-1, 0]
+            first.set_ylabel(
+                f"{first.get_ylabel()}\n(up to {peak:.2g} {plain(unit or '')})", fontsize=9
+            )
+    if title and axes is None:
+        fig.suptitle(plain(title))
     return finish(fig, show)
+
+
+def _grid_shape(n_rows: int, n_maps: int, nrows: Any, ncols: Any) -> tuple[int, int]:
+    if n_rows > 1:
+        if nrows not in ("auto", 1, n_rows) or ncols not in ("auto", n_maps):
+            raise ValueError("Only a single row of maps can be wrapped. Leave out nrows and ncols.")
+        return n_rows, n_maps
+    for name, count in (("nrows", nrows), ("ncols", ncols)):
+        if count != "auto":
+            check_count(name, count)
+    if nrows == "auto":
+        nrows = -(-n_maps // (_MOST_COLUMNS if ncols == "auto" else ncols))
+    ncols = -(-n_maps // nrows) if ncols == "auto" else ncols
+    if nrows * ncols < n_maps:
+        raise ValueError(
+            f"{n_maps} maps do not fit in {nrows} × {ncols}. Set nrows or ncols to 'auto'."
+        )
+    return nrows, ncols

@@ -31,7 +31,7 @@ def test_every_decoder_draws_what_changed(name, days):
     before, after, difference = map(pixels, drawn)
     assert difference.any()
     assert_allclose(after - before, difference, atol=1e-3 * np.abs(after).max())
-    assert len({image.get_clim() for image in drawn}) == 1
+    assert drawn[0].get_clim() == drawn[1].get_clim() != drawn[2].get_clim()
     assert len(images(decoder.plot_filters(show=False))) == len(
         images(decoder.plot_patterns(show=False))
     )
@@ -40,10 +40,10 @@ def test_every_decoder_draws_what_changed(name, days):
 def test_mnes_plot_arguments(days):
     csp = ma.AdaptiveCSP(2).fit(days[0])
     fig, axes = plt.subplots(1, 2)
-    assert csp.plot_patterns(axes=axes, vlim=(-2, 3), cmap="viridis", normalize=False) is fig
+    assert csp.plot_patterns(axes=axes, vlim=(-2, 3), cmap="viridis") is fig
     image = images(fig)[1]
     assert (image.get_clim(), image.get_cmap().name) == ((-2, 3), "viridis")
-    assert_allclose(pixels(image), mne_pixels(csp.patterns_[1], days[0].info), atol=1e-8)
+    assert_allclose(pixels(image), mne_pixels(1e6 * csp.patterns_[1], days[0].info), atol=1e-8)
     with pytest.raises(ValueError, match="needs 3 × 2 axes"):
         csp.plot_adaptation(axes=axes)
     with pytest.raises(ValueError, match="no 'mag' channels"):

@@ -1,0 +1,167 @@
+"""Where and when two classes' evoked responses differ (after Blankertz et al., 2011)."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import matplotlib.pyplot as plt
+import mne
+import numpy as np
+from matplotlib.figure import Figure
+
+from ..core._intervals import interval_weights, select_intervals, signed_r2
+from ..core._linalg import Array
+from ._figure import finish, plain, single_axes
+from ._sensors import UNITS, Sensors, colour_scale, draw_maps
+
+_MOST_TRACES = 3
+_N_INTERVALS = 4
+_MOST_ROW_NAMES = 16
+
+
+def plot_signed_r2(
+    trials: Array,
+    labels: Array,
+    info: mne.Info,
+    *,
+    tmin: float = 0.0,
+    intervals: Any = (),
+    names: Sequence[str] | None = None,
+    picks: Sequence[str] | None = None,
+    ch_type: str | None = None,
+    axes: Any = None,
+    vlim: tuple[float | None, float | None] | None = None,
+    cmap: Any = None,
+    show: bool = True,
+) -> Figure:
+    """Draw where and when two classes differ.
+
+    From the top: the classes' means, with their standard errors, at the few channels
+    that matter; signed r² by channel and time; and a map of the difference between the
+    means in each interval, if the channels have positions.
+
+    Parameters
+    ----------
+    trials : ndarray, shape (n_trials, n_channels, n_times)
+        The signal: ``epochs.get_data()``.
+    labels : ndarray, shape (n_trials,)
+        Their two classes. Red means larger in the one that sorts last.
+    info : mne.Info
+        The same channels. With positions, they run from front to back.
+    tmin : float
+        Time of the first sample, in seconds.
+    intervals : array-like, shape (n_intervals, 2)
+        Intervals to mark and to map, such as ``IntervalMeans.intervals_``. If there are
+        none, the four in which the classes differ most.
+    names : pair of str | None
+        Names of the classes, in the order in which the labels sort.
+    picks : list of str | None
+        The channels whose means to draw. None takes one for each of the three
+        strongest intervals.
+    ch_type : str | None
+        The channel type of the maps, as in :func:`plot_topomaps`.
+    axes : Axes | None
+        If given, only signed r² is drawn, there.
+    vlim, cmap, show
+        As in :func:`plot_topomaps`, for signed r².
+
+    Returns
+    -------
+    fig : matplotlib.figure.Figure
+        The figure.
+    """
+    r2, (classes, indices) = signed_r2(trials, labels), np.unique(labels, return_inverse=True)
+    if len(r2) != info["nchan"] or set(picks or ()) - set(info.ch_names):
+        raise ValueError(f"info must describe the trials' {len(r2)} channels, and picks name some.")
+    names = [plain(name) for name in (classes if names is None else names)]
+    times = 1000 * (tmin + np.arange(r2.shape[1]) / info["sfreq"])
+    if len(intervals) or axes is not None:
+        samples = np.round((np.reshape(intervals, (-1, 2)) - tmin) * info["sfreq"]) + [0, 1]
+        bounds = np.clip(samples, [0, 1], [len(times) - 1, len(times)]).astype(int)
+    else:
+        bounds = select_intervals(trials, indices, _N_INTERVALS)
+    spans = times[bounds - [0, 1]]
+    edges = spans + np.array([-500, 500]) / info["sfreq"]
+    scale = colour_scale(r2, True, vlim, cmap)
+    if axes is not None:
+        _draw_matrix(single_axes(axes)[1], r2, info, times, edges, scale)
+        return finish(axes.figure, show)
+
+    means = trials @ interval_weights(bounds, len(times))
+    rows = [info.ch_names.index(name) for name in picks] if picks else _best_channels(means, labels)
+    try:
+        sensors = Sensors(info, ch_type)
+    except ValueError:
+        if ch_type is not None:
+            raise
+        sensors = None
+    heights = [1.25 * len(rows) + 2.5, *[1.9 * -(-len(bounds) // 5) + 0.2] * (sensors is not None)]
+    fig = plt.figure(figsize=(8, np.ceil(4 * sum(heights)) / 4), layout="constrained")
+    parts = fig.subfigures(len(heights), height_ratios=heights, squeeze=False)[:, 0]
+    *above, ax = parts[0].subplots(
+        len(rows) + 1, sharex=True, height_ratios=[1] * len(rows) + [1.8]
+    )
+    _draw_matrix(ax, r2, info, times, edges, scale)
+    for row, trace in zip(rows, above, strict=True):
+        unit, factor = UNITS.get(info.get_channel_types()[row], ("AU", 1))
+        _draw_means(
+            trace, times, [factor * trials[indices == k, row] for k in (0, 1)], names, edges
+        )
+        trace.set_ylabel(f"{plain(info.ch_names[row])} ({unit})")
+    above[0].legend(frameon=False, ncols=2, loc="lower center", bbox_to_anchor=(0.5, 1))
+    if sensors is not None:
+        difference = means[indices == 1].mean(axis=0) - means[indices == 0].mean(axis=0)
+        _draw_differences(parts[1], difference.T, sensors, spans, f"{names[1]} minus {names[0]}")
+    return finish(fig, show)
+
+
+def _best_channels(means: Array, labels: Array) -> list[int]:
+    strength = np.abs(signed_r2(means, labels))
+    best: list[int] = []
+    for column in strength.T[np.argsort(-strength.max(axis=0))][: min(_MOST_TRACES, len(strength))]:
+        best.append(next(k for k in np.argsort(-column) if k not in best))
+    return best
+
+
+def _draw_means(
+    ax: Any, times: Array, by_class: list[Array], names: list[str], edges: Array
+) -> None:
+    for signal, name, colour in zip(by_class, names, ("0.35", "C3"), strict=True):
+        mean, error = signal.mean(axis=0), signal.std(axis=0) / np.sqrt(len(signal))
+        ax.plot(times, mean, color=colour, label=f"{name} ({len(signal)} trials)")
+        ax.fill_between(times, mean - error, mean + error, color=colour, alpha=0.25, linewidth=0)
+    for start, stop in edges:
+        ax.axvspan(start, stop, facecolor="0.9", edgecolor="w", zorder=0)
+    ax.axhline(0, color="0.6", linewidth=0.5)
+
+
+def _draw_matrix(
+    ax: Any, r2: Array, info: mne.Info, times: Array, edges: Array, scale: Any
+) -> None:
+    forward = np.nan_to_num([channel["loc"][1] for channel in info["chs"]])
+    order = np.argsort(-forward.round(3), kind="stable")
+    (low, high), cmap = scale
+    half = 500 / info["sfreq"]
+    extent = (times[0] - half, times[-1] + half, len(r2) - 0.5, -0.5)
+    image = ax.imshow(
+        r2[order], cmap, vmin=low, vmax=high, aspect="auto", extent=extent, interpolation="nearest"
+    )
+    for start, stop in edges:
+        ax.axvspan(start, stop, fill=False, color="0.2", linewidth=0.7)
+    ticks = np.arange(0, len(order), -(-len(order) // _MOST_ROW_NAMES))
+    ax.set_yticks(ticks, [plain(info.ch_names[k]) for k in order[ticks]], fontsize=8)
+    ax.set_xlabel("Time (ms)")
+    ax.figure.colorbar(image, ax=ax, label="Signed r²", aspect=10, pad=0.02)
+
+
+def _draw_differences(part: Any, maps: Array, sensors: Sensors, spans: Array, title: str) -> None:
+    unit, factor = UNITS.get(sensors.ch_type, ("AU", 1))
+    values, n_rows = sensors.fields(factor * maps), -(-len(maps) // 5)
+    grid = part.subplots(n_rows, -(-len(maps) // n_rows), squeeze=False)
+    scale = colour_scale(values, not sensors.paired, None, None)
+    image = draw_maps(values, sensors, grid.flat[: len(maps)], *scale)
+    for ax, (start, stop) in zip(grid.flat, spans, strict=False):
+        ax.set_title(f"{start:.0f}-{stop:.0f} ms", fontsize=9)
+    for spare in grid.flat[len(maps) :]:
+        spare.set_visible(False)
+    part.colorbar(image, ax=grid, label=unit, shrink=0.8, aspect=10 * n_rows, pad=0.02)
+    part.suptitle(title, fontsize=10)
