@@ -5,6 +5,7 @@ import json
 import re
 from collections.abc import Sequence
 from contextlib import suppress
+from functools import cache
 from pkgutil import resolve_name
 from typing import Any
 
@@ -131,6 +132,7 @@ class Decoder:
                 node["shape"]
             )
         ((kind, content),) = node.items()
+        self._weight += 8 * len(content)
         if kind == "dict":
             return {self.decode(key): self.decode(item) for key, item in content}
         before = self._weight
@@ -168,8 +170,7 @@ class Decoder:
 
     def build(self, cls: Any, parameters: dict[str, Any], attributes: dict[str, Any]) -> Any:
         if is_trusted(dotted_name(cls) or ""):  # another version may have dropped some
-            known = inspect.signature(cls.__init__).parameters
-            parameters = {key: item for key, item in parameters.items() if key in known}
+            parameters = {k: item for k, item in parameters.items() if k in _parameters_of(cls)}
         # A constructor supplies the attributes that a later version has added.
         constructed = hasattr(cls, "get_params") or cls is mne.preprocessing.ICA
         instance = cls(**parameters) if constructed else object.__new__(cls)
@@ -192,6 +193,11 @@ class Decoder:
                 for key, item in (entries or {}).items():
                     object.__setattr__(instance, key, item)
         return instance
+
+
+@cache  # inspecting a built-in constructor allocates 50 kB
+def _parameters_of(cls: Any) -> set[str]:
+    return set(inspect.signature(cls.__init__).parameters)
 
 
 def _dtype(node: dict[str, Any]) -> np.dtype[Any]:

@@ -14,9 +14,11 @@ from sklearn.utils.metadata_routing import MetadataRequest
 
 from ._limits import require
 
+_DTYPES = {name: np.dtype(name) for name in ("float32", "float64", "int64", "object")}
+
 
 class Kind(NamedTuple):
-    cls: type
+    cls: type | tuple[type, ...]
     parts: Callable[[Any], Iterable[Any]]
     build: Callable[..., Any]
 
@@ -83,6 +85,8 @@ def _random_state(state: dict[str, Any]) -> np.random.RandomState:
 
 def _sparse(cls: type) -> Kind:
     def build(data: Any, indices: Any, indptr: Any, shape: Any) -> Any:
+        # NumPy would pad a list of texts to its longest.
+        require(type(data) is type(indices) is type(indptr) is np.ndarray, "a matrix is malformed")
         matrix = cls((data, indices, indptr), shape=shape)
         matrix.check_format(full_check=True)
         return matrix
@@ -106,12 +110,17 @@ KINDS = {
     "path": Kind(Path, lambda path: [str(path)], Path),
     "datetime": Kind(datetime, lambda time: [time.isoformat()], datetime.fromisoformat),
     "date": Kind(date, lambda day: [day.isoformat()], date.fromisoformat),
+    "dtype": Kind(
+        tuple(map(type, _DTYPES.values())), lambda dtype: [dtype.name], _DTYPES.__getitem__
+    ),
     "masked": Kind(
         np.ma.MaskedArray,
         lambda array: (array.data, np.ma.getmaskarray(array)),
         lambda data, mask: np.ma.MaskedArray(data.view(), mask.view()),
     ),
     "records": Kind(np.recarray, _columns, _records),
+    "csr_array": _sparse(sparse.csr_array),
+    "csr_matrix": _sparse(sparse.csr_matrix),
     "csc_array": _sparse(sparse.csc_array),  # in the Info of Maxwell-filtered data
     "csc_matrix": _sparse(sparse.csc_matrix),
     "partial": Kind(
