@@ -16,17 +16,20 @@ def read_decoder(
 ) -> Any:
     """Read an estimator, pipeline or stream decoder that ``save`` wrote.
 
-    Only registered classes and a fixed list of scikit-learn and MNE steps are
-    built. No code from the file is run.
+    Only our own, registered and trusted types are built: the usual steps of
+    scikit-learn, MNE and pyRiemann, and those named in ``trusted``. No code from the
+    file is run. Files of every earlier release open.
 
     Parameters
     ----------
     fname : path-like
         The file.
     max_size : int
-        The most bytes that its arrays may declare; 2 GiB by default.
+        The most bytes that reading may allocate; 2 GiB by default.
     trusted : list of str | None
-        Dotted names of further types to build, whose code you trust.
+        Dotted names of further types to build, as ``["my_lab.Step"]``; a refusal lists
+        those that a file needs. Their code runs on the file's content, so name them
+        only for a file that you trust.
     verbose : bool | str | int | None
         MNE's log level for this call.
 

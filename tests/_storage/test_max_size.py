@@ -9,6 +9,7 @@ import mne
 import numpy as np
 import pytest
 from crafting import craft, holding, opened, read_traced
+from sklearn.calibration import CalibratedClassifierCV
 from sklearn.ensemble import RandomForestClassifier
 from sklearn.preprocessing import StandardScaler  # noqa: F401  (so that no import is traced)
 
@@ -44,11 +45,12 @@ def fif_tag(kind, coding, data, size=None, jump=0):
         ({"scalar": 300_000_000, "dtype": "|S8"}, "no numeric type"),
         ({"scalar": 0, "dtype": "(9000,9000)f8"}, "no numeric type"),
         ({"items": ["x" * 9000] + [""] * 2000, "shape": [2001], "text": True}, "max_size"),
+        ({"csc_matrix": [{"list": ["x" * 9000] + [""] * 2000}, 0, 0, 0]}, "malformed"),
         ({"items": [], "shape": [9000, 9000], "text": False}, "damaged"),
         ({"list": [{"list": []}] * 10_000}, "max_size"),
         ({"list": [{"class": "StandardScaler"}] * 9000}, "max_size"),
     ],
-    ids=["void", "bytes", "subarray", "padded", "shape", "lists", "objects"],
+    ids=["void", "bytes", "subarray", "padded", "sparse", "shape", "lists", "objects"],
 )
 def test_a_small_structure_cannot_take_much(path, version, value, complaint):
     assert_refused(craft(path, holding(value, version), {}, version), complaint)
@@ -70,7 +72,7 @@ def test_every_use_of_an_array_counts(path, version, node):
 
 
 def test_references_to_references_count(path):
-    levels = [{"list": [{"numbers": [1.0], "dtype": "<f8"}], "id": 0}]
+    levels = [{"list": [1.0], "id": 0}]
     levels += [{"list": [{"same": k}] * 10, "id": k + 1} for k in range(9)]
     assert_refused(craft(path, holding({"list": levels}, 2), {}, 2))
 
@@ -119,11 +121,12 @@ def test_the_fif_bytes_of_version_1_are_counted(path, tag, complaint):
     assert_refused(craft(path, holding({"info": "a0"}, 1), {"a0": content}, 1), complaint)
 
 
-@pytest.mark.parametrize("name", ["motor", "erp", "stream", "forest"])
+@pytest.mark.parametrize("name", ["motor", "erp", "stream", "forest", "calibrated"])
 def test_a_valid_file_is_refused_at_any_limit_below_what_it_takes(name, path, days):
     paths = [path]
-    if name == "forest":
-        ma.make_pipeline(ma.AdaptiveCSP(), RandomForestClassifier(20)).fit(days[0]).save(path)
+    foreign = {"forest": RandomForestClassifier(20), "calibrated": CalibratedClassifierCV()}
+    if name in foreign:
+        ma.make_pipeline(ma.AdaptiveCSP(), foreign[name]).fit(days[0]).save(path)
     else:
         paths.append(DATA / "v1" / f"{name}.h5")
         ma.read_decoder(paths[1]).save(path)

@@ -14,6 +14,7 @@ from sklearn import (
     decomposition,
     ensemble,
     feature_selection,
+    impute,
     linear_model,
     model_selection,
     neighbors,
@@ -56,7 +57,7 @@ def short(steps):
     "steps",
     [
         [preprocessing.StandardScaler(), linear_model.LogisticRegression()],
-        [preprocessing.RobustScaler(), linear_model.RidgeClassifier()],
+        [impute.SimpleImputer(), preprocessing.RobustScaler(), linear_model.RidgeClassifier()],
         [preprocessing.MinMaxScaler(), "passthrough", svm.LinearSVC()],
         [preprocessing.FunctionTransformer(np.tanh), svm.SVC()],
         [preprocessing.FunctionTransformer(np.diff, kw_args={"axis": 1}), linear_model.Ridge()],
@@ -70,7 +71,7 @@ def short(steps):
         [ensemble.VotingClassifier([("tree", tree.DecisionTreeClassifier(random_state=0))])],
         [
             model_selection.GridSearchCV(
-                svm.SVC(), {"C": [1, 10]}, scoring="roc_auc", cv=model_selection.StratifiedKFold(2)
+                svm.SVC(), {"C": [1, 10]}, scoring="roc_auc", cv=ma.evaluation.ChronologicalSplit(2)
             )
         ],
     ],
@@ -84,7 +85,11 @@ def test_scikit_learn_steps_survive(steps, days, path):
     "steps",
     [
         [ma.AdaptiveWhitener(), mne.decoding.CSP(), LinearDiscriminantAnalysis()],
-        [mne.decoding.SPoC(), ma.AdaptiveLDA()],
+        [
+            mne.decoding.Scaler(mne.create_info(12, 80.0, "eeg")),
+            mne.decoding.SPoC(),
+            ma.AdaptiveLDA(),
+        ],
         [
             mne.decoding.XdawnTransformer(),
             mne.decoding.Vectorizer(),
@@ -98,6 +103,7 @@ def test_mne_steps_survive(steps, days, path):
     assert_survives(ma.make_pipeline(*steps), days, path)
 
 
+@pytest.mark.filterwarnings("ignore:The `probability` parameter:FutureWarning")
 @pytest.mark.parametrize("last", ["MDM", "SVC", "TangentSpace"])
 def test_pyriemann_steps_survive(last, days, path):
     pyriemann = pytest.importorskip("pyriemann")
@@ -109,9 +115,23 @@ def test_pyriemann_steps_survive(last, days, path):
     assert_survives(ma.make_pipeline(*first, *steps), days, path)
 
 
-def test_a_frozen_step_survives(days, path):
-    frozen = FrozenEstimator(decomposition.PCA(2).fit(ma.AdaptiveCSP().fit_transform(days[0])))
-    assert_survives(ma.make_pipeline(ma.AdaptiveCSP(), frozen, ma.AdaptiveLDA()), days, path)
+def test_frozen_steps_survive_and_stay_frozen(days, path):
+    csp = ma.AdaptiveCSP().fit(days[0])
+    machine = svm.SVC().fit(csp.transform(days[0]), days[0].events[:, 2])
+    assert_survives(ma.make_pipeline(FrozenEstimator(csp), FrozenEstimator(machine)), days, path)
+    again = ma.read_decoder(path).adapt(days[1])
+    np.testing.assert_array_equal(again[0].estimator.filters_, csp.filters_)
+
+
+def test_a_union_survives_and_goes_on_adapting(days, path):
+    branch = pipeline.make_pipeline(ma.LogBandPower(), decomposition.PCA(2))
+    decoder = ma.make_pipeline(pipeline.make_union(ma.AdaptiveCSP(), branch), svm.SVC())
+    decoder.fit(days[0]).partial_fit(days[1][:4]).save(path)
+    again = ma.read_decoder(path)
+    saved = again.decision_function(days[1])
+    learnt, expected = (d.partial_fit(days[1]).decision_function(days[1]) for d in (again, decoder))
+    np.testing.assert_array_equal(learnt, expected)
+    assert not np.allclose(learnt, saved)
 
 
 Pair = collections.namedtuple("Pair", "low high")

@@ -1,19 +1,18 @@
 import signal
 import subprocess
 import sys
-from pathlib import Path
+from datetime import datetime, timezone
 
 import h5io
 import h5py
-import numpy as np
+import mne
 import pytest
-from format_v1 import continue_on, estimators
-from helpers import assert_same, csp_lda
+import sklearn
+from helpers import assert_same, csp_lda, make_stream
+from sklearn.linear_model import LogisticRegression
 from sklearn.preprocessing import FunctionTransformer
 
 import mne_adaptive as ma
-
-FIXTURES = Path(__file__).parents[1] / "data" / "v1"
 
 
 @pytest.fixture
@@ -22,12 +21,39 @@ def saved(days, tmp_path):
     return tmp_path / "decoder.h5"
 
 
-@pytest.mark.parametrize("name", estimators())
-def test_version_1_files_still_open_and_continue(name):
-    stored = np.load(FIXTURES / "expected.npz")
-    outputs = continue_on(ma.read_decoder(FIXTURES / f"{name}.h5"), stored["signal"])
-    assert outputs.shape == stored[name].shape
-    assert_same(outputs, stored[name], 1e-6)
+@pytest.mark.parametrize("year", [1800, 2100])
+@pytest.mark.parametrize("kind", ["decoder", "ica", "stream"])
+def test_any_channel_name_and_date_survives(kind, year, days, raws, tmp_path):
+    inst = raws[0] if kind == "stream" else days[0]
+    inst.rename_channels(
+        dict(zip(inst.ch_names, ["Cž", "左", "Ω, far too long for FIF"], strict=False))
+    )
+    inst.set_meas_date(date := datetime(year, 1, 2, tzinfo=timezone.utc))
+    decoder = make_stream() if kind == "stream" else csp_lda()
+    if kind == "ica":
+        ica = mne.preprocessing.ICA(3, method="infomax", max_iter=1, random_state=0)
+        decoder = ma.AdaptiveSpatialFilter(ica.fit(inst))
+    decoder.fit(inst).save(tmp_path / "d.h5")
+    info = ma.read_decoder(tmp_path / "d.h5").info_
+    assert (info.ch_names, info["meas_date"]) == (inst.ch_names, date)
+    assert mne.utils.object_diff(info, decoder.info_) == ""
+
+
+def test_metadata_requests_survive(days, tmp_path):
+    with sklearn.config_context(enable_metadata_routing=True):
+        first = ma.AdaptiveCSP().set_fit_request(verbose=True)
+        last = LogisticRegression().set_fit_request(sample_weight="trust")
+        ma.make_pipeline(first, last).fit(days[0]).save(tmp_path / "d.h5")
+        first, last = sklearn.clone(ma.read_decoder(tmp_path / "d.h5"))
+        assert first.get_metadata_routing().fit.requests["verbose"] is True
+        assert last.get_metadata_routing().fit.requests["sample_weight"] == "trust"
+
+
+def test_a_users_own_attribute_survives(tmp_path):
+    decoder = ma.AdaptiveLDA()
+    decoder.subject = "S1"
+    decoder.save(tmp_path / "d.h5")
+    assert ma.read_decoder(tmp_path / "d.h5").subject == "S1"
 
 
 def test_positions_and_unfitted_estimators_survive(saved, days, tmp_path):

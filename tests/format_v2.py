@@ -1,0 +1,128 @@
+"""The estimators behind data/v2. Those files stand for users' files: never remake them.
+
+``PYTHONPATH=benchmarks python tests/format_v2.py`` writes the files of new cases and freezes new
+stored types. It changes nothing that is there.
+"""
+
+import json
+from functools import cache
+from pathlib import Path
+
+import h5io
+import mne
+import numpy as np
+from helpers import csp_lda, make_stream, output
+from sklearn.linear_model import LogisticRegression
+from sklearn.pipeline import make_union
+from sklearn.preprocessing import StandardScaler
+
+import mne_adaptive as ma
+from mne_adaptive.core._stored import DECLARATIONS
+
+FOLDER = Path(__file__).parent / "data" / "v2"
+FROZEN = FOLDER / "stored.json"
+SETUP = dict(n_channels=4, sfreq=64.0, effect=0.6)
+N_TIMES = 193
+pipe = ma.make_pipeline
+
+
+def noise(*shape, seed=0):
+    """NumPy keeps this generator's numbers for good, which our simulations do not."""
+    return 1e-5 * np.random.RandomState(seed).standard_normal(shape)
+
+
+@cache
+def days():
+    return ma.simulation.simulate_days(n_trials=20, **SETUP)
+
+
+@cache
+def recording():
+    return ma.simulation.simulate_motor_imagery(14, **SETUP)
+
+
+def half_adapted(estimator, calibrate=True):
+    """It has seen trials with labels and without, and is in a streak of artefacts."""
+    first, second = days()
+    if calibrate:
+        estimator.fit(first)
+    labels = np.resize(getattr(estimator, "classes_", [1, 2]), 4) if calibrate else None
+    estimator.partial_fit(second[:4]).partial_fit(second[4:8], labels)
+    return estimator.partial_fit(second[8:9].apply_function(lambda data: 50 * data))
+
+
+def running(stream):
+    """It stands at sample 800, with a trial remembered and one waiting."""
+    markers = [(50, "left"), (300, "feedback/left"), (400, "right"), (700, "left")]
+    stream.fit(recording()).push(recording().get_data()[:, :800], markers=markers)
+    return stream
+
+
+def union():
+    branches = make_union(ma.AdaptiveCSP(2), pipe(ma.LogBandPower(), StandardScaler()))
+    return pipe(branches, ma.AdaptiveLDA("mean_pcov"))
+
+
+CASES = {
+    "csp_lda": lambda: half_adapted(csp_lda("mean_pcov", n_components=2)),
+    "rank2": lambda: half_adapted(ma.Rank2LogisticRegression("fixed_pattern", C=1.0)),
+    "motor": lambda: half_adapted(ma.MotorImageryDecoder()),
+    "motor_groups": lambda: ma.MotorImageryDecoder().fit(list(days())),
+    "erp": lambda: half_adapted(ma.ERPDecoder()),
+    "tangent": lambda: half_adapted(
+        pipe(ma.AdaptiveWhitener(), ma.AdaptiveTangentSpace(), ma.AdaptiveLDA(window=8))
+    ),
+    "intervals": lambda: half_adapted(pipe(ma.IntervalMeans(n_intervals=2), ma.ShrinkageLDA())),
+    "kalman": lambda: half_adapted(
+        pipe(ma.ReflectionCoefficients(2), ma.VariationalKalmanClassifier(n_nonlinear=2))
+    ),
+    "wrapped": lambda: half_adapted(ma.AdaptiveSpatialFilter(np.eye(4)[:2])),
+    "foreign": lambda: half_adapted(
+        pipe(mne.decoding.CSP(2), StandardScaler(), LogisticRegression())
+    ),
+    "replay": lambda: ma.ReplayClassifier(csp_lda(n_components=2)).fit(days()[0]),
+    "stream": lambda: running(make_stream(union())),
+    "stream_motor": lambda: running(make_stream(ma.MotorImageryDecoder(), step=1.0)),
+}
+
+
+def continued(estimator):
+    """Go on from a saved state, then from the calibration, and give all outputs in one row."""
+    if isinstance(estimator, ma.StreamDecoder):
+        markers = [(810, "feedback/right"), (1000, "right"), (1300, "feedback/right"), 1400]
+        decisions = estimator.push(noise(4, 900), markers=markers)
+        decisions += estimator.reset().push(noise(4, 400), markers=[10])
+        return np.hstack([[d.sample / 1000, *d.probabilities] for d in decisions])
+    signal = noise(6, 4, N_TIMES)
+    outputs = [output(estimator, signal)]
+    if hasattr(estimator, "partial_fit"):
+        labels = np.resize(getattr(estimator, "classes_", [1, 2]), len(signal))
+        outputs.append(output(estimator.partial_fit(signal), signal))
+        outputs.append(output(estimator.partial_fit(signal, labels), signal))
+        outputs.append(output(estimator.reset(), signal))
+    return np.concatenate(outputs, axis=None)
+
+
+def declared():
+    """Each stored name, with its fields."""
+    for name in ma.__all__:
+        getattr(ma, name)
+    return {name: " ".join(sorted(fields)) for name, fields in sorted(DECLARATIONS.values())}
+
+
+def write():
+    FOLDER.mkdir(exist_ok=True)
+    for name, make in CASES.items():
+        if not (path := FOLDER / f"{name}.h5").exists():
+            (estimator := make()).save(path)
+            np.save(path.with_suffix(".npy"), continued(estimator))
+    frozen = json.loads(FROZEN.read_text()) if FROZEN.exists() else {}
+    FROZEN.write_text(json.dumps(declared() | frozen, indent=1, sort_keys=True) + "\n")
+    held = "".join(h5io.read_hdf5(f, "mne_adaptive")["structure"] for f in FOLDER.glob("*.h5"))
+    if missing := [name for name in declared() if f'"class":"{name}"' not in held]:
+        print(f"No file holds {', '.join(missing)}. Add a case, and run this again.")
+
+
+if __name__ == "__main__":
+    mne.set_log_level("error")
+    write()
