@@ -67,7 +67,7 @@ CASES = {
     "csp_lda": lambda: half_adapted(csp_lda("mean_pcov", n_components=2)),
     "rank2": lambda: half_adapted(ma.Rank2LogisticRegression("fixed_pattern", C=1.0)),
     "motor": lambda: half_adapted(ma.MotorImageryDecoder()),
-    "motor_groups": lambda: ma.MotorImageryDecoder().fit(list(days())),
+    "motor_groups": lambda: ma.MotorImageryDecoder().fit(list(days()), groups=[0] * 20 + [1] * 20),
     "erp": lambda: half_adapted(ma.ERPDecoder()),
     "tangent": lambda: half_adapted(
         pipe(ma.AdaptiveWhitener(), ma.AdaptiveTangentSpace(), ma.AdaptiveLDA(window=8))
