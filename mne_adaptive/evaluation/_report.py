@@ -1,18 +1,91 @@
-"""What the reports share."""
+"""What the reports share. MNE's templates insert text as it is, so all of it is escaped here."""
 
 import html
 from typing import TYPE_CHECKING, Any
 
 import mne
+import numpy as np
+
+from .._base._estimator import state_of
+from .._base._maps import ScalpMaps, drawing_of
+from ._methods import papers
+from ._table import html_notes
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
+
+MAPS_METHOD = (
+    "Scalp maps show spatial filters or their patterns (Haufe et al., 2014). Where an AUC is "
+    "given, the component was refitted in five unshuffled folds of the calibration, and tested "
+    "on the held-out trials by a one-sided rank-sum test."
+)
 
 
 def add_figure(report: mne.Report, fig: "Figure", title: str, **options: Any) -> None:
     import matplotlib.pyplot as plt
 
-    # MNE's templates insert text as it is.
     escaped = {name: html.escape(text) for name, text in options.items()}
     report.add_figure(fig, html.escape(title), **escaped)
     plt.close(fig)
+
+
+def add_text(report: mne.Report, notes: list[str], title: str, section: str | None = None) -> None:
+    report.add_html(html_notes(notes), html.escape(title), section=section and html.escape(section))
+
+
+def add_verdict(report: mne.Report, answers: dict[str, str]) -> None:
+    lines = (f"<p><b>{question}</b> {html.escape(text)}</p>" for question, text in answers.items())
+    report.add_html(f'<div class="fs-5 text-break">{"".join(lines)}</div>', "Verdict")
+
+
+def add_methods(report: mne.Report, paragraph: str) -> None:
+    cited = "".join(f"<li>{html.escape(paper)}</li>" for paper in papers(paragraph))
+    report.add_html(
+        f"{html_notes([paragraph])}<p><b>Papers to cite</b></p><ul>{cited}</ul>", "Methods"
+    )
+
+
+def add_data_notes(report: mne.Report, notes: list[str]) -> None:
+    """Say what was read, right below the verdict."""
+    add_text(report, notes, "Data")
+    report.reorder([0, len(report) - 1, *range(1, len(report) - 1)])
+
+
+def maps_as_data(estimator: Any) -> dict[str, Any] | str:
+    """What ``add_maps`` draws, in a form that a study can cache; or why there is nothing."""
+    if not isinstance(estimator, ScalpMaps):
+        return "This decoder has no scalp maps."
+    try:
+        _, maps, words = drawing_of(estimator)
+    except ValueError as error:
+        return str(error)
+    layout = state_of(estimator).model.layout
+    if layout is None or layout.info is None:
+        return "Arrays carry no channel positions, so there are no scalp maps."
+    return {
+        "maps": maps.tolist(),
+        "words": words,
+        "names": layout.names(),
+        "types": layout.types().tolist(),
+        "positions": [np.nan_to_num(channel["loc"][:3]).tolist() for channel in layout.info["chs"]],
+    }
+
+
+def add_maps(report: mne.Report, data: Any, title: str, section: str, mode: str) -> None:
+    from ..viz import plot_adaptation
+
+    if isinstance(data, str):
+        return add_text(report, [data], title, section)
+    info = mne.create_info(data["names"], 1.0, data["types"], verbose="error")
+    for channel, position in zip(info["chs"], data["positions"], strict=True):
+        channel["loc"][:3] = position
+    try:
+        fig = plot_adaptation(data["maps"][0], data["maps"][1], info, show=False, **data["words"])
+    except ValueError as error:
+        return add_text(report, [str(error)], title, section)
+    caption = f"At the start, and at the end of the {mode} run."
+    return add_figure(report, fig, title, section=section, caption=caption)
+
+
+def p_text(p_value: float) -> str:
+    return "p < 0.001" if p_value < 0.001 else f"p = {p_value:.3f}"

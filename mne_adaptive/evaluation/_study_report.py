@@ -4,7 +4,7 @@ from typing import Any
 
 import mne
 
-from ._report import add_figure
+from ._report import add_figure, maps_as_data
 from ._table import html_table
 
 
@@ -18,3 +18,13 @@ def study_report(study: Any, report: mne.Report | None) -> mne.Report:
     columns = ("subject", "decoder", "mode", "n_trials", *scores, "p_value")
     report.add_html(html_table(study.rows, columns), title="Subjects")
     return report
+
+
+def subject_maps(comparison: Any) -> dict[str, Any]:
+    """Each decoder's mode and maps, as JSON can hold them."""
+    runs = {name: mode for name, mode in comparison.results}
+    runs |= {name: mode for name, mode in comparison.results if mode == "label-free"}
+    return {
+        name: [mode, maps_as_data(comparison.results[name, mode].estimator)]
+        for name, mode in runs.items()
+    }

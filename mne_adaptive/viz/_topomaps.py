@@ -126,6 +126,7 @@ def plot_topomaps(
         The figure.
     """
     sensors = Sensors(info, ch_type)
+    unit: Any
     unit, factor = (
         given.get(sensors.ch_type) if isinstance(given, Mapping) else given
         for given in (units, scalings)
@@ -153,7 +154,7 @@ def plot_topomaps(
     def draw(block: Array, where: Any, scale: Any, label: str, bar: Any = None) -> None:
         for (row, k), ax in np.ndenumerate(where):
             marks = {} if mask is None else {"mask": np.asarray(mask)[sensors.rows, k]}
-            image = draw_maps(block[row, k], sensors, [ax], *scale, style | marks)
+            image = draw_maps(block[row, k], sensors, [ax], scale[0], scale[1], style | marks)
             if pale[k]:
                 image.set_alpha(_FADED)
                 ax.title.set_color("0.45")
