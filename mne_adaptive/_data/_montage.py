@@ -1,19 +1,12 @@
 """Find electrode positions for the channel names that amplifiers write."""
 
-import re
 from pathlib import Path
 from typing import Any
 
 import mne
 
 from .._support._checks import has_position
-
-_DECORATION = re.compile(r"^eeg[ _-]*|[ _-]+(ref|le|avg|ar|a1|a2|m1|m2|a1a2)$|\.+$")
-
-
-def electrode_key(name: str) -> str:
-    """Reduce "Fc5.", "EEG C3" or "EEG FP1-REF" to the electrode, in lower case."""
-    return _DECORATION.sub("", name.strip().lower()) or name
+from ._names import electrode_key
 
 
 def read_montage(montage: str | None) -> mne.channels.DigMontage:

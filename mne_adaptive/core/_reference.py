@@ -86,9 +86,13 @@ class Reference:
     def next_rate(self, rate: float, geometric: bool = True) -> float:
         return warm_rate(self.n_seen, rate, _HEAD_START if geometric else _ARITHMETIC_HEAD_START)
 
-    def doubted(self, worth: float) -> "Reference":
-        """The same geometric mean, counting for at most this many trials."""
-        return replace(self, n_seen=min(worth, _HEAD_START) - _HEAD_START)
+    def worth(self, n_trials: float) -> "Reference":
+        """The same geometric mean, counting for this many trials."""
+        return replace(self, n_seen=n_trials - _HEAD_START)
+
+    def doubted(self, n_trials: float) -> "Reference":
+        """The same, counting for no more than a calibration does."""
+        return self.worth(min(n_trials, _HEAD_START))
 
     def updated(self, cov: Array, rate: float, geometric: bool) -> "Reference":
         if not similar_power(cov, self.cov):

@@ -28,7 +28,7 @@ from ._version_1_stream import stream_fields
 Old = Any  # an object's parameters and attributes, as a namespace
 
 # Values that no type of today matches. Their holder's migration reads them as a namespace.
-_PASSED_ON = ("KalmanState", "SpatialState")
+_PASSED_ON = ("KalmanState", "Prior", "SpatialState", "TangentRidge")
 # What our estimators set. Any other attribute is the user's, or a subclass's, and stays.
 _STATE = """
     _bounds _buffer _calibrated _center _centres _class_of _covariance _dead _entry _initial_state

@@ -1,14 +1,72 @@
-"""The motor decoder of a version 1 file."""
+"""The motor decoder of a version 1 file: one ridge classifier, and its labelled trials."""
 
+from dataclasses import replace
 from typing import Any
 
+import numpy as np
+
 from .._base._estimator import state_of
-from ..decoders._motor import MotorModel
+from ..core._centre import LONGEST, Centre
+from ..core._committee import OTHERS, OWN, Committee
+from ..core._delays import Delays
+from ..core._evidence import PRIOR_TRIALS, Evidence, Readout
+from ..core._regimes import Regimes
+from ..core._tangent import unvectorize, vectorize
+from ..core._tangent_lda import Moments
+from ..decoders._motor import MotorImageryDecoder
+from ..decoders._motor_model import Input, MotorModel
 
 
 def motor_model(old: Any, ridge: Any) -> MotorModel:
-    tangent: Any = state_of(old._tangent)
-    unchanged = ridge is old._initial_state
-    return MotorModel(
-        old._layout, old.classes_, tangent.calibrated if unchanged else tangent.model, ridge
+    state: Any = state_of(old._tangent)
+    running = (state.calibrated if ridge is old._initial_state else state.model).running
+    space, today = running.space, MotorImageryDecoder()
+    live = np.ones(len(space.scale), bool) if space.basis is None else space.basis.any(axis=1)
+    centre = replace(
+        Centre.at(running.reference.cov),
+        reference=running.reference,
+        usual=(ridge.norm / LONGEST) ** 2,  # so that trials are shortened as they were
+    )
+    if ridge.n_in_lesson >= 10:  # version 1 took what follows a lesson for a new recording
+        centre = replace(centre, reference=centre.reference.doubted(np.inf))
+    reader = Input(live, space.scale[live], Delays())
+    committee = _committee(ridge, live, today.ridge)
+    return MotorModel(old._layout, old.classes_, reader, centre, committee, None, today.rate)
+
+
+def _committee(old: Any, live: Any, ridge: float) -> Committee:
+    """Its weights become one member, with the evidence that its held-out scores gave."""
+    old_weights, features = (
+        vectorize(unvectorize(rows)[:, live][:, :, live]) for rows in (old.weights, old.features)
+    )
+    n_classes, model, size = len(old_weights), old.model, np.linalg.norm(old_weights) or 1.0
+    member, centring = OWN if old.prior is None else OTHERS, np.eye(n_classes) - 1 / n_classes
+    weights = np.zeros((2, *old_weights.shape))
+    weights[member] = old_weights / size
+    targets = old.targets - old.targets.sum(axis=0) / max(len(features), 1)
+
+    # Its scores were Gaussian about gain * (class - shares), with one variance.
+    gain = model.offsets[0, 0] - model.offsets[1, 0]
+    spread = np.sqrt(gain / (model.weights[0, 0] - model.weights[1, 0]))
+    axes = np.zeros((3, n_classes, n_classes))
+    axes[member] = size * centring / spread
+    readout = Readout(axes.reshape(-1, n_classes), gain * centring / spread)
+    regimes = Regimes.of(model.priors)
+    regimes = replace(regimes, absorbed=regimes.absorbed + old.offset @ centring / gain)
+
+    # Made-up trials with just those moments: each class, and noise towards each class.
+    noise = spread * np.sqrt(n_classes) * np.vstack([centring, -centring])
+    scores = np.zeros((2 * n_classes**2, 3, n_classes))
+    scores[:, member] = (gain * centring[:, None] + noise).reshape(-1, n_classes) / size
+    made = Evidence.of(scores, np.repeat(centring, 2 * n_classes, axis=0))
+    share = (len(features) or PRIOR_TRIALS) / len(scores)
+    evidence = Evidence(*(share * value for value in vars(made).values()))
+    expected = np.zeros(2)
+    if old.prior is not None:
+        expected[0], evidence = (
+            np.clip(made.correlations()[OTHERS], 0.05, 0.95),
+            evidence.unlabelled(),
+        )
+    return Committee(
+        ridge, weights, expected, Moments.of(features, targets), evidence, readout, regimes
     )

@@ -1,0 +1,105 @@
+"""The running reference of tangent features: two eigendecompositions a trial."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from ._linalg import TINY, Array, expm, symmetrize
+from ._outliers import similar_power
+from ._reference import Reference
+from ._stored import stored
+from ._tangent import equalized_whitener, unvectorize, vectorize
+
+LONGEST = 1.5  # times the usual length; a trial further out is mostly artefact
+_ROUGH_TRIALS = 16  # enough to come so close to the mean that one more step finds it
+_TREND_RATE = 1 / 3  # a jump shows within three trials; one artefact does not
+# Trials that scatter at random give the trend a squared length of 0.2, and slow
+# rhythms of attention some more.
+_CALM = 0.5
+
+
+class Tangent(NamedTuple):
+    """One trial about the reference."""
+
+    cov: Array
+    values: Array  # the logarithms of the whitened covariance's eigenvalues
+    vectors: Array
+    features: Array
+
+
+@stored("Centre", "reference whitener usual n_usual trend")
+@dataclass(frozen=True)
+class Centre:
+    reference: Reference
+    whitener: Array
+    usual: float = 0.0  # a trial's squared distance from it
+    n_usual: int = 0  # how many trials say so
+    trend: Array | float = 0.0  # mean direction of the latest trials
+
+    @classmethod
+    def at(cls, cov: Array) -> "Centre":
+        return cls(Reference(cov), equalized_whitener(cov))
+
+    @classmethod
+    def fit(cls, cov_of: Callable[[int], Array], trials: Array, sound: Array) -> "Fitted":
+        """The geometric mean of the sound ones of these trials, and all features about it."""
+        few = trials[sound][:: max(sound.sum() // _ROUGH_TRIALS, 1)]
+        centre = cls.at(sum(map(cov_of, few)) / len(few))
+        for some in (few, few, trials):
+            features = np.array([centre.tangent(cov_of(k)).features for k in some])
+            mean = features.mean(axis=0) if some is few else (sound / sound.sum()) @ features
+            colour = centre.reference.cov @ centre.whitener.T
+            centre = cls.at(symmetrize(colour @ expm(unvectorize(mean)) @ colour.T))
+        features -= mean
+        usual = float(np.median(np.einsum("ij,ij->i", features, features)))
+        centre = replace(centre, usual=usual, n_usual=len(trials))
+        return centre, centre.capped(features)
+
+    def tangent(self, cov: Array) -> Tangent:
+        values, vectors = np.linalg.eigh(self.whitener @ cov @ self.whitener.T)
+        values = np.log(np.maximum(values, max(1e-15 * values[-1], TINY)))
+        return Tangent(cov, values, vectors, vectorize((vectors * values) @ vectors.T))
+
+    def capped(self, features: Array) -> Array:
+        if not self.usual:
+            return features
+        lengths, most = np.einsum("ij,ij->i", features, features), LONGEST**2 * self.usual
+        return features * np.sqrt(most / np.maximum(lengths, most))[:, None]
+
+    def resembles(self, trial: Tangent) -> bool:
+        return similar_power(trial.cov, self.reference.cov)
+
+    def doubted(self) -> "Centre":
+        """For a stranger, whose first trial says more than any calibration."""
+        return replace(self, reference=self.reference.doubted(0), n_usual=0)
+
+    def moved(self, trial: Tangent, rate: float) -> tuple["Centre", float | None]:
+        """After one trial; and its weight in the new reference, None for an artefact."""
+        old = self.reference
+        if not self.resembles(trial):
+            new = old.updated(trial.cov, rate, geometric=True)
+            if new.streak is not None:
+                return replace(self, reference=new), None
+            return replace(self, reference=new, whitener=equalized_whitener(new.cov)), 1.0
+        length = float(trial.values @ trial.values)
+        trend = self.trend + _TREND_RATE * (trial.features / (length**0.5 + 1e-6) - self.trend)
+        # As in a Kalman filter, a reference is worth the trials' scatter over its own error.
+        if (excess := float(trend @ trend) - _CALM) > 0 and old.next_rate(rate) < excess:
+            old = old.worth(1 / excess - 1)
+        elif old.n_seen == 0 and self.n_usual > 3 and length > 2 * self.usual > 0:
+            old = old.doubted(self.usual / (length - self.usual))
+        step = old.next_rate(rate)
+        # The floor bounds the pull of a trial with fewer samples than channels.
+        roots = np.exp(np.maximum(trial.values, -14) * step / 2)
+        half = old.cov @ (self.whitener.T @ (trial.vectors * roots))
+        cov, usual, n_usual = half @ half.T, self.usual, self.n_usual
+        if step < 1:
+            seen = min(length, LONGEST**2 * usual or length) * (1 - step)
+            usual, n_usual = usual + max(1 / (n_usual + 1), step / 4) * (seen - usual), n_usual + 1
+        reference = Reference(cov, old.n_seen + 1)
+        return Centre(reference, equalized_whitener(cov), usual, n_usual, trend), step
+
+
+Fitted = tuple[Centre, Array]

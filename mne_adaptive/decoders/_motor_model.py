@@ -1,0 +1,188 @@
+"""What the motor decoder has learnt, and how a trial passes through it."""
+
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from .._base._model import Maps, Scores
+from .._base._signal import SignalModel
+from .._data._channels import Layout
+from .._data._trials import Block, Trials
+from ..core._centre import Centre, Tangent
+from ..core._committee import Committee
+from ..core._covariance import complete_covariance, shrink_to_diagonal, trial_covariances
+from ..core._delays import Delays
+from ..core._filters import aligned, peak_signs, spatial_patterns
+from ..core._linalg import TINY, Array
+from ..core._separation import Separation, taking_turns
+from ..core._stored import stored
+from ..core._tangent import equalized_whitener, unvectorize, vectorize
+
+_SHRINKAGE = 0.01  # of the correlations: full rank for any reference, and any trial length
+_N_COMPONENTS = 6
+
+
+@stored("MotorInput", "live scale delays")
+@dataclass(frozen=True)
+class Input:
+    """Turns trials into covariances without a unit."""
+
+    live: Array  # marks the channels that carried a signal at the start
+    scale: Array  # of those
+    delays: Delays
+
+    @classmethod
+    def of(cls, layout: Layout, trials: Array, n_delays: int | None) -> "Input":
+        assert layout.variances is not None
+        live = layout.variances > 0
+        few = trials[:: max(len(trials) // 32, 1), live]
+        return cls(live, layout.scales()[live], Delays.of(few, n_delays))
+
+    def covariance(self, trials: Trials, k: int, reference: Array | None) -> Array:
+        """Of one trial. Channels that it lacks are filled in from the reference."""
+        live, count = self.live, self.delays.count
+        if count > 1:
+            scaled = trials.data[k : k + 1, live] / self.scale[:, None]
+            cov = trial_covariances(self.delays.stack(scaled))[0]
+        else:
+            cov = trials.covariances()[k]
+            cov = (cov if live.all() else cov[np.ix_(live, live)]) / np.outer(
+                self.scale, self.scale
+            )
+        if trials.missing is not None and reference is not None:
+            missing = np.tile(trials.missing[k, live], count)
+            if missing.any():
+                cov = reference if missing.all() else complete_covariance(cov, reference, missing)
+        return shrink_to_diagonal(cov, _SHRINKAGE)
+
+
+@stored("HeadModel", "fields shares")
+@dataclass(frozen=True)
+class Head:
+    """Weights from no data: a class lowers the power of its sources."""
+
+    fields: Array  # (n_channels, n_places, 3), for three orientations
+    shares: Array  # (n_classes, n_places)
+
+    def weights(self, centre: Centre, delays: Delays) -> Array:
+        whitener = centre.whitener
+        if delays.count > 1:
+            whitener = equalized_whitener(delays.spatial(centre.reference.cov))
+        seen = whitener @ self.fields.reshape(len(whitener), -1)
+        sizes = np.einsum("ij,ij->j", seen, seen).reshape(-1, 3).sum(axis=1) + TINY
+        signs = np.repeat((self.shares.mean(axis=0) - self.shares) / sizes, 3, axis=1)
+        matrices = (seen * signs[:, None]) @ seen.T
+        weights = vectorize(
+            np.kron(np.eye(delays.count), matrices) if delays.count > 1 else matrices
+        )
+        return weights / (np.linalg.norm(weights) + TINY)
+
+
+class Seen(NamedTuple):
+    features: Array
+    scores: Array  # of the committee's members
+    last: Tangent | None  # the last trial; None if nothing may be learnt from it
+
+
+@stored("MotorModel", "layout classes input centre committee head rate separation")
+@dataclass(frozen=True)
+class MotorModel(SignalModel[Seen]):
+    classes: Array
+    input: Input
+    centre: Centre
+    committee: Committee
+    head: Head | None
+    rate: float
+    separation: Separation | None = None
+    learns_labels = True
+
+    @property
+    def adapts(self) -> bool:
+        return self.rate > 0
+
+    def power(self) -> float:
+        assert self.layout.variances is not None
+        now = self.input.delays.spatial(self.centre.reference.cov).diagonal()
+        return float(now @ self.input.scale**2 / self.layout.variances.sum())
+
+    def trace(self, data: Trials) -> Seen:
+        centre, committee = self.centre, self.committee
+        features = np.zeros((len(data), committee.weights.shape[2]))
+        for k, row in enumerate(features):
+            tangent = centre.tangent(self.input.covariance(data, k, centre.reference.cov))
+            if data.missing is None or not data.missing[k].all():
+                row[:] = tangent.features
+        features = centre.capped(features)
+        head = np.zeros((len(data), len(self.classes)))
+        if self.head is not None:
+            head = features @ self.head.weights(centre, self.input.delays).T
+        return Seen(
+            features, committee.scores(features, head), tangent if data.learnable[-1] else None
+        )
+
+    def decide(self, trace: Seen) -> Scores:
+        return Scores(self.classes, self.committee.log_posteriors(trace.scores))
+
+    def learnt(self, trace: Seen, index: int | None) -> "MotorModel":
+        return self._learnt(trace, index, self.rate)
+
+    def _learnt(self, trace: Seen, index: int | None, rate: float) -> "MotorModel":
+        if trace.last is None:
+            return self
+        centre, step = self.centre.moved(trace.last, rate) if rate else (self.centre, 0.0)
+        committee = self.committee
+        if step is not None and index is not None:
+            if step < 1 and (memo := self.memo(trace)) is not None:
+                committee = committee.taught(*memo, index)
+            committee = committee.told(index, step)
+        elif step:
+            # The larger the step, the less the reference was trusted.
+            committee = committee.observed(trace.scores, step, 1 / max(1 - step, 1e-6))
+        return replace(self, centre=centre, committee=committee)
+
+    def memo(self, trace: Seen) -> tuple[Array, Array, Array] | None:
+        if trace.last is None or not self.centre.resembles(trace.last):
+            return None
+        return trace.features, trace.scores, self.committee.regimes.shares()
+
+    def taught(self, memo: tuple[Array, Array, Array], index: int) -> "MotorModel":
+        return replace(self, committee=self.committee.taught(*memo, index))
+
+    def reestimated(self, block: Block) -> "MotorModel":
+        model = self
+        for trials in block.sound_trials():
+            for k in range(len(trials)):  # a vanishing rate gives all of them one weight
+                model = model._learnt(model.trace(trials[k : k + 1]), None, TINY)
+        return model
+
+    def matrices(self, weights: Array | None = None) -> Array:
+        """Each class's weights on the logarithm of the whitened covariance."""
+        head = 0 * self.committee.weights[0]
+        if self.head is not None:
+            head = self.head.weights(self.centre, self.input.delays)
+        return unvectorize(self.committee.mixed_weights(head, weights))
+
+    def components(self, weights: Array | None = None) -> tuple[Array, Array]:
+        """The weights' eigenvalues over space, as the classes take turns; and leading vectors."""
+        values, vectors = np.linalg.eigh(self.input.delays.spatial(self.matrices(weights)))
+        place, owner = np.divmod(np.arange(values.shape[1]), len(self.classes))
+        shown = max(_N_COMPONENTS, len(self.classes))
+        return values[owner, -1 - place] * self.input.delays.count, vectors[owner, :, -1 - place][
+            :shown
+        ]
+
+    def maps(self, calibrated: "MotorModel") -> Maps:
+        (values, vectors), first = self.components(), calibrated.components()[1]
+        cov = self.input.delays.spatial(self.centre.reference.cov)
+        inside = aligned(vectors, first * peak_signs(first)[:, None]) @ equalized_whitener(cov)
+        filters, patterns = np.zeros((2, len(inside), self.layout.n_channels))
+        filters[:, self.input.live] = inside / self.input.scale
+        patterns[:, self.input.live] = spatial_patterns(inside, cov=cov) * self.input.scale
+        return Maps(
+            filters,
+            patterns,
+            owners=taking_turns(len(filters), len(self.classes)),
+            separation=self.separation,
+            scree=("Weight of the component's log power", values),
+        )
