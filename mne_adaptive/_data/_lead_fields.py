@@ -54,7 +54,7 @@ def site_directions(sites: Sequence[str]) -> Array:
             f"sources names {list_names(unknown)}, which the 10-05 system does not have. "
             "Name the electrode above each source, such as 'C3'."
         )
-    return directions[rows].reshape(-1, 3)
+    return directions[np.array(rows, int)].reshape(-1, 3)
 
 
 def lead_fields(layout: Layout, sites: Sequence[Sequence[str]]) -> tuple[Array, Array, Array]:

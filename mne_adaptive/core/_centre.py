@@ -46,7 +46,7 @@ class Centre:
     def fit(cls, cov_of: Callable[[int], Array], trials: Array, sound: Array) -> "Fitted":
         """The geometric mean of the sound ones of these trials, and all features about it."""
         few = trials[sound][:: max(sound.sum() // _ROUGH_TRIALS, 1)]
-        centre = cls.at(sum(map(cov_of, few)) / len(few))
+        centre = cls.at(np.mean([cov_of(k) for k in few], axis=0))
         for some in (few, few, trials):
             features = np.array([centre.tangent(cov_of(k)).features for k in some])
             mean = features.mean(axis=0) if some is few else (sound / sound.sum()) @ features

@@ -20,6 +20,15 @@ OWN, OTHERS, HEAD = range(3)
 _MOST_PENDING = 12
 
 
+@stored("Lesson", "features scores shares guess")
+@dataclass(frozen=True)
+class Lesson:
+    features: Array
+    scores: Array  # from before its label, so held out
+    shares: Array  # of the classes in its reference
+    guess: Array  # the classes that it was taken for
+
+
 @stored("Committee", "ridge weights expected moments evidence readout regimes")
 @dataclass(frozen=True)
 class Committee:
@@ -109,21 +118,24 @@ class Committee:
             return new
         return new._judged(self.evidence.sized(scores), self.moments)
 
-    def told(self, index: int, step: float) -> "Committee":
-        """After a trial of known class has joined the reference."""
-        return replace(self, regimes=self.regimes.told(index, step))
+    def lesson(self, features: Array, scores: Array) -> Lesson:
+        """What to keep of a trial that this committee has not seen, for when its label comes."""
+        guess = self.regimes.observed(self._points(scores)[0], self.readout.centres, 1, 1).shares()
+        return Lesson(features[0], scores, self.regimes.shares(), guess)
 
-    def taught(self, features: Array, scores: Array, shares: Array, index: int) -> "Committee":
-        """Learn a trial's label. Its scores date from before, so they are held out."""
-        target = -np.clip(shares, 0, 1)
-        target[index] += 1
+    def taught(self, lesson: Lesson, index: int, step: float) -> "Committee":
+        """Learn the label of a trial that has about the weight ``step`` in the reference."""
+        truth = np.eye(len(lesson.guess))[index]
+        target = truth - np.clip(lesson.shares, 0, 1)
         target -= target.mean()
-        moments, weights = self.moments.added(features[0], target), self.weights
+        moments, weights = self.moments.added(lesson.features, target), self.weights
         if len(moments.pending) >= min(moments.n_trials / 10, _MOST_PENDING):
             moments = moments.merged()
             weights = np.array([moments.weights(self.ridge), weights[OTHERS]])
-        new = replace(self, weights=weights)
-        return new._judged(self.evidence.added(scores, target[None]), moments)
+        new = replace(
+            self, weights=weights, regimes=self.regimes.corrected(step * (truth - lesson.guess))
+        )
+        return new._judged(self.evidence.added(lesson.scores, target[None]), moments)
 
     def _judged(self, evidence: Evidence, moments: Moments) -> "Committee":
         readout = _readout(evidence, self.expected, moments)

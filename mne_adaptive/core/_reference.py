@@ -86,6 +86,9 @@ class Reference:
     def next_rate(self, rate: float, geometric: bool = True) -> float:
         return warm_rate(self.n_seen, rate, _HEAD_START if geometric else _ARITHMETIC_HEAD_START)
 
+    def last_rate(self, rate: float) -> float:
+        return warm_rate(max(self.n_seen - 1, -_HEAD_START), rate, _HEAD_START)
+
     def worth(self, n_trials: float) -> "Reference":
         """The same geometric mean, counting for this many trials."""
         return replace(self, n_seen=n_trials - _HEAD_START)

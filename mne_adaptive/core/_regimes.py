@@ -57,8 +57,5 @@ class Regimes:
         absorbed += step * (joint / likelihood[:, None] - absorbed)
         return Regimes(self.mixed, chances / chances.sum(), absorbed)
 
-    def told(self, index: int, step: float) -> "Regimes":
-        """After a trial whose class is known."""
-        shares = (1 - step) * self.shares()
-        shares[index] += step
-        return replace(Regimes.of(self.mixed), absorbed=np.tile(shares, (len(self.chances), 1)))
+    def corrected(self, change: Array) -> "Regimes":
+        return replace(self, absorbed=self.absorbed + change)

@@ -10,14 +10,14 @@ from .._base._signal import SignalModel
 from .._data._channels import Layout
 from .._data._trials import Block, Trials
 from ..core._centre import Centre, Tangent
-from ..core._committee import Committee
+from ..core._committee import Committee, Lesson
 from ..core._covariance import complete_covariance, shrink_to_diagonal, trial_covariances
 from ..core._delays import Delays
 from ..core._filters import aligned, peak_signs, spatial_patterns
 from ..core._linalg import TINY, Array
 from ..core._separation import Separation, taking_turns
 from ..core._stored import stored
-from ..core._tangent import equalized_whitener, unvectorize, vectorize
+from ..core._tangent import equalized_whitener, restricted, unvectorize, vectorize
 
 _SHRINKAGE = 0.01  # of the correlations: full rank for any reference, and any trial length
 _N_COMPONENTS = 6
@@ -83,6 +83,7 @@ class Seen(NamedTuple):
     features: Array
     scores: Array  # of the committee's members
     last: Tangent | None  # the last trial; None if nothing may be learnt from it
+    model: "MotorModel"  # the one that saw it
 
 
 @stored("MotorModel", "layout classes input centre committee head rate separation")
@@ -117,43 +118,44 @@ class MotorModel(SignalModel[Seen]):
         head = np.zeros((len(data), len(self.classes)))
         if self.head is not None:
             head = features @ self.head.weights(centre, self.input.delays).T
-        return Seen(
-            features, committee.scores(features, head), tangent if data.learnable[-1] else None
-        )
+        last = tangent if data.learnable[-1] else None
+        return Seen(features, committee.scores(features, head), last, self)
 
     def decide(self, trace: Seen) -> Scores:
         return Scores(self.classes, self.committee.log_posteriors(trace.scores))
 
     def learnt(self, trace: Seen, index: int | None) -> "MotorModel":
-        return self._learnt(trace, index, self.rate)
+        model = self._observed(trace, self.rate)
+        if index is None or (memo := self.memo(trace)) is None:
+            return model
+        return model.taught(memo, index)
 
-    def _learnt(self, trace: Seen, index: int | None, rate: float) -> "MotorModel":
-        if trace.last is None:
+    def _observed(self, trace: Seen, rate: float) -> "MotorModel":
+        if trace.last is None or not rate:
             return self
-        centre, step = self.centre.moved(trace.last, rate) if rate else (self.centre, 0.0)
-        committee = self.committee
-        if step is not None and index is not None:
-            if step < 1 and (memo := self.memo(trace)) is not None:
-                committee = committee.taught(*memo, index)
-            committee = committee.told(index, step)
-        elif step:
-            # The larger the step, the less the reference was trusted.
+        (centre, step), committee = self.centre.moved(trace.last, rate), self.committee
+        if step:  # the larger it is, the less the reference was trusted
             committee = committee.observed(trace.scores, step, 1 / max(1 - step, 1e-6))
         return replace(self, centre=centre, committee=committee)
 
-    def memo(self, trace: Seen) -> tuple[Array, Array, Array] | None:
-        if trace.last is None or not self.centre.resembles(trace.last):
+    def memo(self, trace: Seen) -> Lesson | None:
+        if trace.last is None or not trace.model.centre.resembles(trace.last):
             return None
-        return trace.features, trace.scores, self.committee.regimes.shares()
+        return trace.model.committee.lesson(trace.features, trace.scores)
 
-    def taught(self, memo: tuple[Array, Array, Array], index: int) -> "MotorModel":
-        return replace(self, committee=self.committee.taught(*memo, index))
+    def taught(self, memo: Lesson | Array, index: int) -> "MotorModel":
+        if not isinstance(memo, Lesson):  # a stream of version 1 kept only the features
+            features = restricted(memo, self.input.live)
+            scores = self.committee.scores(features, np.zeros((1, len(self.classes))))
+            memo = self.committee.lesson(features, scores)
+        step = self.centre.reference.last_rate(self.rate)
+        return replace(self, committee=self.committee.taught(memo, index, step))
 
     def reestimated(self, block: Block) -> "MotorModel":
         model = self
         for trials in block.sound_trials():
             for k in range(len(trials)):  # a vanishing rate gives all of them one weight
-                model = model._learnt(model.trace(trials[k : k + 1]), None, TINY)
+                model = model._observed(model.trace(trials[k : k + 1]), TINY)
         return model
 
     def matrices(self, weights: Array | None = None) -> Array:

@@ -11,7 +11,7 @@ from ..core._committee import OTHERS, OWN, Committee
 from ..core._delays import Delays
 from ..core._evidence import PRIOR_TRIALS, Evidence, Readout
 from ..core._regimes import Regimes
-from ..core._tangent import unvectorize, vectorize
+from ..core._tangent import restricted
 from ..core._tangent_lda import Moments
 from ..decoders._motor import MotorImageryDecoder
 from ..decoders._motor_model import Input, MotorModel
@@ -36,9 +36,7 @@ def motor_model(old: Any, ridge: Any) -> MotorModel:
 
 def _committee(old: Any, live: Any, ridge: float) -> Committee:
     """Its weights become one member, with the evidence that its held-out scores gave."""
-    old_weights, features = (
-        vectorize(unvectorize(rows)[:, live][:, :, live]) for rows in (old.weights, old.features)
-    )
+    old_weights, features = restricted(old.weights, live), restricted(old.features, live)
     n_classes, model, size = len(old_weights), old.model, np.linalg.norm(old_weights) or 1.0
     member, centring = OWN if old.prior is None else OTHERS, np.eye(n_classes) - 1 / n_classes
     weights = np.zeros((2, *old_weights.shape))
