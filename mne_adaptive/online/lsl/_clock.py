@@ -5,6 +5,8 @@ can be late but not early, so the true clock is the floor of the delays. A stall
 or a packet raises the delays for a moment; a loss raises their floor for good.
 """
 
+from typing import Any
+
 import numpy as np
 
 from ...core._linalg import Array
@@ -101,11 +103,17 @@ class SampleClock:
             return 0, int(risen.argmax()) or len(delays)
         if len(delays) < (_LEAST_EVIDENCE if last else _PATIENCE) * self._sfreq:
             return 0, 0
-        earlier, latest = delays[: -self._second], delays[-self._second :]
-        if not last and latest.min() < earlier.min(initial=np.inf) - _CATCHING_UP:
+        if not last and self._are_catching_up(delays):
             return 0, 0
         n_lost = round((delays.min() - self._floor(n - 1)[0]) / self.period)
         return min(max(n_lost, 0), self._longest_gap), int(delays.argmin()) + 1
+
+    def _are_catching_up(self, delays: Array) -> bool:
+        """Slowly, or fast but with one stall upon another."""
+        earlier, latest = delays[: -self._second], delays[-self._second :]
+        floors = [part.min() for part in np.array_split(delays[-2 * self._second :], 4)]
+        is_falling = np.diff(floors).min() < -GAP and len(delays) < self._longest_gap
+        return is_falling or latest.min() < earlier.min(initial=np.inf) - _CATCHING_UP
 
     def _floor(self, index: int) -> tuple[float, Array]:
         """The floor at a sample, and the delays that it is the least of."""
@@ -116,7 +124,8 @@ class SampleClock:
         # After a loss too short or too long to be counted in full, the past misleads.
         rise = ahead.min() - around.min()
         catching_up = ahead[: len(ahead) // 2 + 1].min() - ahead.min() > self._step
-        delays = ahead if rise > (2 * GAP if catching_up else self._step) else around
+        stalled = np.median(ahead[np.isfinite(ahead)]) - ahead.min() > 2 * GAP
+        delays = ahead if rise > (2 * GAP if catching_up or stalled else self._step) else around
         return delays.min(), delays[np.isfinite(delays)]
 
     def _usual_delay(self, index: int) -> float:
@@ -133,12 +142,15 @@ class SampleClock:
         start = n - min(n // self._second, round(_RATE_MEMORY)) * self._second
         seconds = self._delays(start, n).reshape(-1, self._second)
         best = start + np.arange(len(seconds)) * self._second + seconds.argmin(axis=1)
-        best = best[np.isfinite(self._stamps[best])]
+        floors = seconds.min(axis=1)
+        following = np.append(floors[1:], np.inf)
+        best = best[np.isfinite(floors) & (floors < following + GAP)]  # neither lost nor stalled
         if len(best) < 3:
             return
         counts, times = np.diff(best), np.diff(self._stamps[best])
-        changes = np.abs(times - counts * np.median(times / counts))
-        noise = np.median(changes)
+        middle: Any = np.median if len(counts) > 2 else np.min  # of two, one may hold a stall
+        changes = np.abs(times - counts * middle(times / counts))
+        noise = middle(changes)
         self._step = min(_STEP * noise + nominal / 4, GAP)
         smooth = changes <= self._step
         if smooth.sum() < 2:

@@ -69,6 +69,15 @@ def test_losses_are_found_and_counted(packet):
     np.testing.assert_array_equal(placed, markers)
 
 
+@pytest.mark.parametrize("first, second", [((100, 1.0), (101, 4.0)), ((1280, 2.0), (1440, 3.0))])
+def test_one_stall_upon_another(first, second):
+    times, markers = sample_times(40, 80), np.arange(160, 2800, 400)
+    stamps = np.maximum(stalled(times, *first), stalled(times, *second))
+    losses, placed = play(stamps, 80, times[markers], chunk=80, wait=3.4)
+    assert losses == {}
+    np.testing.assert_array_equal(placed, markers)
+
+
 def test_a_stall_that_loses_samples_too():
     times = sample_times(30, 250)
     stamps = np.delete(stalled(times, 2000, 3.0), np.s_[2000:2200])
