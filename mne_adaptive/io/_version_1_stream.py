@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from ..online._engine import Position, Setup
+from ..online._position import Position, Setup
 
 
 def stream_fields(old: Any) -> dict[str, Any]:

@@ -1,18 +1,25 @@
 """A running stream: samples and markers in, decisions out."""
 
-from dataclasses import dataclass, field
-from typing import Any, NamedTuple
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import pairwise
+from typing import Any
 
+import mne
 import numpy as np
 
 from .._base._estimator import Adaptive, checked_state, set_state
+from .._base._state import State
 from .._data._channels import warn_if_preprocessed_differently
-from .._data._markers import FEEDBACK_PREFIX, read_marker
+from .._data._classes import is_bookkeeping
+from .._data._markers import FEEDBACK_PREFIX, find_name, read_marker
+from .._data._names import marker_key, match_names, quote_names
 from .._data._trials import Signal
 from .._support._checks import logger, warn
 from ..core._linalg import Array
-from ..core._stored import stored
 from ._buffer import SignalBuffer
+from ._position import Decision, Position, Setup
 from ._schedule import DECIDE, FEEDBACK, LEARN, TRIAL, Schedule, Task
 
 HISTORY = 10.0  # seconds by which a marker may follow the end of its window
@@ -21,43 +28,9 @@ _PROBLEMS = {
     "skipped windows": "A window lacked samples on most channels, and was skipped.",
     "late markers": "A marker came too late for the buffer, and its decision is lost.",
     "unused feedback": "A feedback marker had no unlabelled trial before it.",
-    "lost source": "The source fell silent. Waiting for it to return.",
+    "lost source": "The source fell silent. Waiting for the same one to return.",
+    "failed recording": "The recording could not be written, and has stopped. Decoding goes on.",
 }
-
-
-class Decision(NamedTuple):
-    """One output of a :class:`StreamDecoder`."""
-
-    sample: int
-    """The last sample of the window, counted from the start of the stream."""
-    time: float
-    """That sample's time in seconds; on an LSL stream, its time stamp."""
-    label: Any
-    """The most probable class."""
-    probabilities: Array | None
-    """One for each of ``classes_``, if the estimator gives any."""
-
-
-@stored("StreamSetup", "layout sos class_of seen")
-@dataclass(frozen=True)
-class Setup:
-    """What a stream keeps of its calibration."""
-
-    layout: Any  # of the unfiltered signal
-    sos: Array
-    class_of: dict[str, int]  # each event's class number
-    seen: list[str]  # the calibration's markers, which are ignored without a warning
-
-
-@stored("StreamPosition", "schedule buffer reference_checked problems")
-@dataclass
-class Position:
-    """How far a stream has come since its start."""
-
-    schedule: Schedule
-    buffer: SignalBuffer | None = None
-    reference_checked: bool = False
-    problems: dict[str, int] = field(default_factory=dict)
 
 
 @dataclass
@@ -69,6 +42,7 @@ class Engine:
     position: Position
     triggers: list[str]
     step: float | None  # in samples
+    stim_channel: Any
 
     def restart(self) -> None:
         vars(self.position).update(
@@ -83,70 +57,144 @@ class Engine:
     def n_samples(self) -> int:
         return 0 if self.position.buffer is None else self.position.buffer.n_samples
 
-    def report(self, problem: str, count: int = 1) -> None:
+    def report(
+        self, problem: str, count: int = 1, detail: str = "See problems_ for counts"
+    ) -> None:
         self.position.problems[problem] = self.position.problems.get(problem, 0) + count
         logger.debug("%s: %d, by sample %d.", problem, count, self.n_samples)
-        warn(f"{_PROBLEMS[problem]} See problems_ for counts.")
+        warn(f"{_PROBLEMS[problem]} {detail}.")
 
-    def advance(self, chunk: Array, markers: Any = ()) -> list[Decision]:
-        """Take a chunk whose rows are already the calibration's channels."""
-        position = self.position
-        for task in self._tasks(markers):
-            position.schedule.add(*task)
+    def is_trigger(self, name: str) -> bool:
+        return self.step is None and marker_key(name) in self._trigger_numbers
+
+    def are_alike(self, first: str, second: str) -> bool:
+        """Whether markers of two names have the same effect."""
+        return self.is_trigger(first) and self.is_trigger(second)
+
+    def patience(self, name: str) -> float:
+        """The seconds after a marker for which nothing needs it."""
+        return max(self._last / self.setup.layout.sfreq, 0) * self.is_trigger(name)
+
+    def stim_choice(self, info: mne.Info) -> Any:
+        """The user's stim channels, else those that carried the triggers at calibration."""
+        known = self.setup.stim_channels
+        applies = known and self._has_calibrated_triggers()
+        if self.stim_channel is None and applies and None not in match_names(known, info.ch_names):
+            return known
+        return self.stim_channel
+
+    def advance(
+        self, chunk: Array, markers: Any = (), joins: Iterable[int] = ()
+    ) -> Iterator[Decision]:
+        """Take a chunk of the calibration's channels; the filter restarts at its ``joins``.
+
+        Each decision is given as soon as it is made, before any later work.
+        """
+        position, n_times = self.position, chunk.shape[1]
+        self._plan(self._tasks(markers))
         if n_lost := int(np.count_nonzero(~np.isfinite(chunk).all(axis=0))):
             self.report("lost samples", n_lost)
         if position.buffer is None:
             length = self.setup.layout.n_times + 2 * self.history
             position.buffer = SignalBuffer(np.zeros((len(chunk), length)))
-        decisions = self._work()
-        for start in range(0, chunk.shape[1], self.history):
-            position.buffer.append(self.setup.sos, chunk[:, start : start + self.history])
-            decisions += self._work()
-        return decisions
+        yield from self._work()
+        restarts = {int(join) for join in joins if 0 <= join < n_times}
+        for start, stop in pairwise(sorted({*range(0, n_times, self.history), *restarts, n_times})):
+            if start in restarts:
+                position.buffer.filter_state = None
+            position.buffer.append(self.setup.sos, chunk[:, start:stop])
+            yield from self._work()
+
+    def finish(self) -> Iterator[Decision]:
+        """What is decided because the signal ends."""
+        yield from ()
+
+    def _has_calibrated_triggers(self) -> bool:
+        return set(self.triggers) <= set(self.setup.class_of)
+
+    @cached_property
+    def _trigger_numbers(self) -> dict[str, int]:
+        return {marker_key(name): k for k, name in enumerate(self.triggers)}
+
+    @property
+    def _last(self) -> int:
+        """A window's last sample after its marker."""
+        layout = self.setup.layout
+        return round(layout.tmin * layout.sfreq) + layout.n_times - 1
 
     def _tasks(self, markers: Any) -> list[Task]:
-        tasks, layout, class_of = [], self.setup.layout, self.setup.class_of
-        last = round(layout.tmin * layout.sfreq) + layout.n_times - 1
+        tasks, class_of = [], self.setup.class_of
         for sample, name in map(read_marker, () if markers is None else markers):
             if name is not None and name.startswith(FEEDBACK_PREFIX):
-                if (event := name.removeprefix(FEEDBACK_PREFIX)) in class_of:
+                if (event := find_name(name.removeprefix(FEEDBACK_PREFIX), class_of)) is not None:
                     tasks.append((sample, FEEDBACK, sample, class_of[event]))
                 else:
-                    warn(f"Feedback names none of the events {list(class_of)}; it is ignored.")
+                    warn(f"Feedback names none of {quote_names(class_of)}; it is ignored.")
             elif self.step is not None:
                 continue
-            elif name is None or name in self.triggers:
-                tasks.append((sample + last, TRIAL, sample, 0))
-            elif name not in self.setup.seen:
-                warn(f"A marker is ignored, as it is none of the triggers {self.triggers}.")
+            elif name is None or self.is_trigger(name):
+                tasks.append((sample + self._last, TRIAL, sample, self._detail(name)))
+            elif name not in self.setup.seen and not is_bookkeeping(name):
+                triggers = quote_names(self.triggers)
+                warn(f"A marker is ignored, as it is none of the triggers {triggers}.")
         return tasks
 
-    def _work(self) -> list[Decision]:
-        decisions = []
+    def _detail(self, trigger: str | None) -> int:
+        """What a task keeps of its trigger. A name is never a label."""
+        return 0
+
+    def _plan(self, tasks: list[Task]) -> None:
+        schedule = self.position.schedule
+        for task in sorted(tasks):
+            is_recent = task[0] >= self.n_samples - self.history
+            if not (task[1] == TRIAL and is_recent and schedule.has_trial(task)):
+                schedule.add(*task)
+
+    def _work(self) -> Iterator[Decision]:
         while task := self.position.schedule.pop_due(self.n_samples):
-            due, kind, marker, detail = task
-            if kind == FEEDBACK:
-                self._take_feedback(marker, detail)
-            elif decision := self._take_window(due, kind, onset=marker if kind == TRIAL else due):
-                decisions.append(decision)
-        return decisions
+            yield from self._do(task)
+
+    def _do(self, task: Task) -> Iterator[Decision]:
+        due, kind, marker, detail = task
+        if kind == FEEDBACK:
+            self._take_feedback(marker, detail)
+        elif decision := self._take_window(due, kind, onset=marker if kind == TRIAL else due):
+            yield decision
 
     def _take_window(self, due: int, kind: int, onset: int) -> Decision | None:
-        layout, schedule = self.setup.layout, self.position.schedule
-        start, decision, memo = due - layout.n_times + 1, None, None
+        schedule = self.position.schedule
+        start, decision, memo = due - self.setup.layout.n_times + 1, None, None
         if (window := self._read_window(start, report=kind != LEARN)) is not None:
-            model: Any = (state := checked_state(self.estimator)).model
-            trace = model.trace(model.read(Signal(window[None], model.layout.info, layout.tmin)))
+            state = self._state_for(window)
+            trace = state.model.trace(state.model.read(self._signal(window)))
             if kind != LEARN:
-                decided = model.decide(trace)
-                first = None if (soft := decided.probabilities()) is None else soft[0]
-                decision = Decision(due, due / layout.sfreq, decided.labels().tolist()[0], first)
+                decision = self._decision(state, trace, due)
             if kind != DECIDE and not schedule.is_bad(start):
-                set_state(self.estimator, state.learnt(trace, None))
-                memo = model.memo(trace)
+                memo = self._learn(state, trace)
         if kind != DECIDE:
             schedule.remember(onset, memo)
         return decision
+
+    def _state_for(self, window: Array) -> State:
+        """An estimator that needs no calibration starts on the first window."""
+        if not self.estimator.__sklearn_is_fitted__():
+            set_state(
+                self.estimator, checked_state(self.estimator, self.setup.first_signal(window))
+            )
+        return checked_state(self.estimator)
+
+    def _signal(self, window: Array) -> Signal:
+        return Signal(window[None], self.setup.layout.info, self.setup.layout.tmin)
+
+    def _decision(self, state: State, trace: Any, due: int) -> Decision:
+        decided = state.model.decide(trace)
+        first = None if (soft := decided.probabilities()) is None else soft[0]
+        return Decision(due, due / self.setup.layout.sfreq, decided.labels().tolist()[0], first)
+
+    def _learn(self, state: State, trace: Any) -> Any:
+        """Learn without a label, and return what a later label needs."""
+        set_state(self.estimator, state.learnt(trace, None))
+        return state.model.memo(trace)
 
     def _read_window(self, start: int, report: bool) -> Array | None:
         layout, buffer, problem = self.setup.layout, self.position.buffer, "skipped windows"
@@ -167,11 +215,15 @@ class Engine:
         return None
 
     def _take_feedback(self, sample: int, index: int) -> None:
-        schedule = self.position.schedule
-        if (due := schedule.open_trial_due(sample)) is not None:
-            schedule.add(due, FEEDBACK, sample, index)
-        elif (trial := schedule.latest_trial(sample)) is None or trial[2]:
-            self.report("unused feedback")
+        if (due := self.position.schedule.open_trial_due(sample)) is not None:
+            self.position.schedule.add(due, FEEDBACK, sample, index)
         else:
-            trial[2] = True
+            self._teach(sample, index)
+
+    def _teach(self, sample: int, index: int) -> None:
+        if (trial := self.position.schedule.latest_trial(sample)) is None or trial[2]:
+            self.report("unused feedback")
+            return
+        trial[2] = True
+        if trial[1] is not None:
             set_state(self.estimator, checked_state(self.estimator).taught(trial[1], index))

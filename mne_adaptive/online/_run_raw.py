@@ -1,40 +1,64 @@
 """Play a recording through a stream."""
 
-from collections.abc import Callable
-from typing import Any
+from collections import defaultdict
+from collections.abc import Callable, Iterator
+from itertools import pairwise
 
 import mne
 import numpy as np
 
 from .._data._chunks import read_chunk
-from .._data._markers import read_markers
-from .._data._segments import bad_spans
-from ._engine import Decision, Engine
+from .._data._classes import count_names
+from .._data._markers import collect_markers, describe_counts
+from .._data._names import quote_names
+from .._data._segments import annotated_spans, bad_spans, restarts
+from .._data._stim import Marker
+from .._data._survey import survey
+from ._engine import Engine
+from ._position import Decision
+
+# In the extras of an annotation: by how many samples a live decoder got the marker late.
+LATE = "late"
 
 
 def run_raw(
-    engine: Engine,
-    raw: mne.io.BaseRaw,
-    deliver: Callable[[Decision], Any],
-    duration: float | None,
-    stop: Callable[[], bool] | None,
-) -> None:
+    engine: Engine, raw: mne.io.BaseRaw, duration: float | None, stop: Callable[[], bool] | None
+) -> Iterator[Decision]:
     layout = engine.setup.layout
     read_chunk(layout, raw, 0, 1)  # fail before anything changes
-    markers = read_markers(raw, engine.triggers)
-    if engine.step is None and (names := {name for _, name in markers}).isdisjoint(engine.triggers):
+    stims = survey(raw, engine.stim_choice(raw.info)).stims
+    markers = collect_markers(raw, stims, engine.triggers)
+    if engine.step is None and not any(engine.is_trigger(marker.name) for marker in markers):
         raise ValueError(
-            f"The recording has none of the events {engine.triggers}, only "
-            f"{sorted(names)}. Name its triggers, or set a step to decide without any."
+            f"The recording has none of the events {quote_names(engine.triggers)}; its markers "
+            f"are: {describe_counts(count_names([markers])) or 'none'}. Name its triggers, or set "
+            "a step to decide without any."
         )
     engine.restart()
     engine.position.schedule.bad_spans = bad_spans(raw)
-    engine.advance(np.empty((layout.n_channels, 0)), markers)
     end = min(round(duration * raw.info["sfreq"]) if duration else raw.n_times, raw.n_times)
+    arrivals, joins = _by_arrival(raw, markers), np.array(restarts(raw), int)
+    cuts = np.array(sorted(arrivals), int)
     for start in range(0, end, engine.history):
         if stop is not None and stop():
             break
-        for decision in engine.advance(
-            read_chunk(layout, raw, start, min(start + engine.history, end))
-        ):
-            deliver(decision)
+        chunk = read_chunk(layout, raw, start, last := min(start + engine.history, end))
+        for begin, until in pairwise([start, *cuts[(start < cuts) & (cuts < last)].tolist(), last]):
+            piece = chunk[:, begin - start : until - start]
+            yield from engine.advance(piece, arrivals.get(begin, ()), joins - begin)
+    else:
+        yield from engine.advance(np.empty((layout.n_channels, 0)), arrivals.get(end, ()))
+    yield from engine.finish()
+
+
+def _by_arrival(raw: mne.io.BaseRaw, markers: list[Marker]) -> dict[int, list[tuple[int, str]]]:
+    """Markers are known from the start; but when a label came changes what follows it."""
+    starts, _, names = annotated_spans(raw)
+    notes = zip(starts.tolist(), names.tolist(), raw.annotations.extras, strict=True)
+    late = {(start, name): extras.get(LATE) for start, name, extras in notes}
+    arrivals = defaultdict(list)
+    for sample, name, *_ in markers:
+        delay = late.get((sample, name))
+        arrival = sample + delay if isinstance(delay, int) and delay > 0 else 0
+        arrivals[min(arrival, raw.n_times)].append((sample, name))
+    return arrivals

@@ -1,13 +1,14 @@
 """What a stream has to do next, in the order of the samples."""
 
-from bisect import insort
+from bisect import bisect_left, insort
 from dataclasses import dataclass, field
+from itertools import takewhile
 from typing import Any
 
 from ..core._stored import stored
 
 # At one sample, decide first, then learn, then take a label.
-DECIDE, TRIAL, LEARN, FEEDBACK = range(4)
+DECIDE, TRIAL, LEARN, FEEDBACK, PAUSE = range(5)
 _REMEMBERED = 128
 Task = tuple[int, int, int, int]
 
@@ -61,8 +62,15 @@ class Schedule:
 
     def open_trial_due(self, sample: int) -> int | None:
         """When the latest trial that began by this sample ends, if it has not yet."""
-        dues = [due for due, kind, onset, _ in self.tasks if kind == TRIAL and onset <= sample]
+        trials = (task for task in self.tasks if task[1] == TRIAL)
+        dues = [task[0] for task in takewhile(lambda task: task[2] <= sample, trials)]
         return dues[-1] if dues else None
+
+    def has_trial(self, task: Task) -> bool:
+        """Whether a marker on the same sample has begun this trial already."""
+        index = bisect_left(self.tasks, (*task[:3], 0))
+        waits = index < len(self.tasks) and self.tasks[index][:3] == task[:3]
+        return waits or any(trial[0] == task[2] for trial in self.trials)
 
     def is_bad(self, start: int) -> bool:
         return any(begin < start + self.n_times and end > start for begin, end in self.bad_spans)

@@ -1,27 +1,30 @@
-from collections.abc import Callable, Iterable
-from dataclasses import replace
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
+from copy import copy, deepcopy
+from os import PathLike
 from typing import Any
 
 import mne
 import numpy as np
-from sklearn.base import clone
 from sklearn.utils.validation import check_is_fitted
 
-from .._base._classifier import FeatureClassifier
-from .._base._estimator import from_model, state_of
+from .._base._estimator import starts_unfitted, state_of
 from .._base._saveable import Saveable
 from .._base._state import State
 from .._data._chunks import read_chunk
-from .._data._filter import design_filter, filter_raw
-from .._data._markers import check_event_names, class_names, cut_epochs, read_markers
+from .._data._filter import filter_raw
+from .._data._segments import restarts
 from .._data._sources import is_raw, require_raws
+from .._data._survey import survey
 from .._support._checks import Verbose, check_positive, is_number, list_of, log_level
 from ..core._stored import stored
-from ._engine import Decision, Engine, Position, Setup
-from ._pipeline import as_adaptive
+from ._engine import Engine
+from ._position import Decision, Position, Setup
 from ._run_raw import run_raw
 from ._schedule import Schedule
-from .lsl._run import run_lsl
+from ._selections import SpellerEngine, flash_names, is_speller
+from ._setting_up import Recipe
+from .lsl._run import Wanted, run_lsl
 
 
 @stored("StreamDecoder", "estimator_ setup=_setup position=_position")
@@ -36,7 +39,9 @@ class StreamDecoder(Saveable):
     Parameters
     ----------
     estimator : estimator
-        An unfitted classifier or pipeline for signals. A copy is calibrated.
+        An unfitted classifier or pipeline for signals. A copy is calibrated. One that
+        needs no calibration, a :class:`Speller` or a :class:`MotorImageryDecoder` with
+        ``sources``, may go without ``fit``: it takes its channels from the first source.
     l_freq, h_freq : float | None
         The pass band in Hz, of a fourth-order Butterworth filter.
     tmin, tmax : float
@@ -47,10 +52,13 @@ class StreamDecoder(Saveable):
         depend on ``step``.
     events : list of str | dict | None
         The annotations, or stim channel codes as text, that are classes; they are
-        the labels too. A dict maps each to its label. None takes all but BAD ones.
+        the labels too. A dict maps each to its label. None finds them by the rules
+        of :doc:`/recordings`.
     triggers : list of str | None
         The markers that start a decision, if they are not the events: live, a
         marker often cannot tell the class.
+    stim_channel : str | list of str | None
+        The channels that carry the codes. None finds them as a file's reader does.
 
     Attributes
     ----------
@@ -64,9 +72,6 @@ class StreamDecoder(Saveable):
         How many samples, windows and markers were lost since the stream started.
     """
 
-    classes_ = from_model("The labels.", lambda model: model.classes)
-    ch_names_ = from_model("The channels in use.", lambda model: model.layout.names())
-
     def __init__(
         self,
         estimator: Any,
@@ -78,6 +83,7 @@ class StreamDecoder(Saveable):
         step: float | None = None,
         events: Any = None,
         triggers: Any = None,
+        stim_channel: Any = None,
     ) -> None:
         self.estimator = estimator
         self.l_freq = l_freq
@@ -87,6 +93,20 @@ class StreamDecoder(Saveable):
         self.step = step
         self.events = events
         self.triggers = triggers
+        self.stim_channel = stim_channel
+
+    @property
+    def classes_(self) -> Any:
+        """The labels."""
+        check_is_fitted(self)
+        classes = self._setup.classes
+        return self._state().model.classes if classes is None else classes
+
+    @property
+    def ch_names_(self) -> list[str]:
+        """The channels in use."""
+        check_is_fitted(self)
+        return self._setup.layout.names()
 
     @property
     def problems_(self) -> dict[str, int]:
@@ -110,15 +130,15 @@ class StreamDecoder(Saveable):
         (raw,) = require_raws([raw])
         return filter_raw(raw, self.l_freq, self.h_freq)
 
-    def fit(self, raw: Any, y: None = None, *, verbose: Verbose = None) -> "StreamDecoder":
+    def fit(self, raw: Any, y: Any = None, *, verbose: Verbose = None) -> "StreamDecoder":
         """Calibrate on the events of unfiltered recordings, through the live filter.
 
         Parameters
         ----------
         raw : Raw | list of Raw
             Referenced as the live signal will be. Projectors are not applied.
-        y : None
-            Labels come from the events.
+        y : str | list of str | None
+            For a Speller, the text: one symbol a selection. Other labels come from the events.
         verbose : bool | str | int | None
             MNE's log level for this call.
 
@@ -127,42 +147,10 @@ class StreamDecoder(Saveable):
         self : StreamDecoder
             Calibrated, at the start of a stream.
         """
-        raws = require_raws(raw)
-        if y is not None:
-            raise ValueError("A stream takes its labels from the events. Use events= to map them.")
-        if not (is_number(self.tmin) and is_number(self.tmax) and self.tmin < self.tmax):
-            raise ValueError(f"tmin must be below tmax; got {self.tmin!r} and {self.tmax!r}.")
-        info = raws[0].info
-        step = self._step_in_samples(info["sfreq"])
-        wanted = None if self.events is None else list(map(str, list_of(self.events)))
-        markers = [read_markers(raw, wanted or ()) for raw in raws]
-        names = check_event_names(wanted, class_names(sum(markers, [])))
-        given = self.events.values() if isinstance(self.events, dict) else names
-        label_of = dict(zip(names, given, strict=True))
-        pairs = zip(map(self.filter, raws), markers, strict=True)
-        cut = [cut_epochs(*pair, names, self.tmin, self.tmax) for pair in pairs]
-        epochs = [part for part in cut if part is not None]
-        labels = [label_of[names[code - 1]] for part in epochs for code in part.events[:, 2]]
-        if not labels:
-            raise ValueError("No trial fits into the recording outside BAD annotations.")
-        runner = as_adaptive(clone(self.estimator))
-        if not hasattr(runner, "predict") or isinstance(runner, FeatureClassifier):
-            raise TypeError(
-                "estimator must be a classifier for signals, such as MotorImageryDecoder() or "
-                "make_pipeline(AdaptiveCSP(), AdaptiveLDA())."
-            )
+        raws, recipe = require_raws(raw), self._recipe()
+        step = self._step_in_samples(raws[0].info["sfreq"])
         with log_level(verbose):
-            model: Any = state_of(runner.fit(epochs, np.array(labels))).model
-        rows = np.array([info.ch_names.index(name) for name in model.layout.names()])
-        unfiltered = {"n_input_channels": info["nchan"], "info": mne.pick_info(info, rows)}
-        self._setup = Setup(
-            replace(model.layout, picks=rows, **unfiltered),
-            design_filter(self.l_freq, self.h_freq, info["sfreq"]),
-            {n: model.classes.tolist().index(v) for n, v in label_of.items() if v in labels},
-            sorted({name for found in markers for _, name in found}),
-        )
-        self._position = Position(Schedule(model.layout.n_times, step).start())
-        self.estimator_ = runner
+            self._set_up(*recipe.calibrate(raws, y), step)
         return self
 
     def push(self, data: Any, *, markers: Iterable[Any] = ()) -> list[Decision]:
@@ -184,36 +172,42 @@ class StreamDecoder(Saveable):
         decisions : list of Decision
             In order; often empty.
         """
-        engine = self._engine()
-        chunk = read_chunk(self._setup.layout, data)
-        if engine.step != self._position.schedule.step:
-            if self._position.buffer is not None:
-                raise ValueError("step was changed in mid-stream. Call restart() first.")
-            engine.restart()
-        return engine.advance(chunk, markers)
+        with self._starting() as engine_for:
+            engine = engine_for(data)
+            chunk = read_chunk(self._setup.layout, data)
+            if engine.step != self._position.schedule.step:
+                if self._position.buffer is not None:
+                    raise ValueError("step was changed in mid-stream. Call restart() first.")
+                engine.restart()
+            return list(engine.advance(chunk, markers, restarts(data) if is_raw(data) else ()))
 
     def run(
         self,
-        source: Any,
+        source: Any = None,
         *,
+        source_id: str | None = None,
         markers: str | None = None,
         callback: Callable[[Decision], Any] | None = None,
         duration: float | None = None,
         stop: Callable[[], bool] | None = None,
         unit: str | None = None,
+        record: str | PathLike[str] | None = None,
         verbose: Verbose = None,
     ) -> list[Decision]:
         """Decode a recording or a live stream from its start, keeping what was learnt.
 
         Parameters
         ----------
-        source : Raw | mne_lsl.stream.StreamLSL | str
+        source : Raw | mne_lsl.stream.StreamLSL | str | None
             An unfiltered recording with its events, a connected stream, or the name
-            of an LSL stream. Channels are matched by name. In a Raw, windows that
-            touch a BAD annotation are decided but not learnt from.
+            of an LSL stream; None takes the only EEG stream. Channels are matched by
+            name. In a Raw, windows that touch a BAD annotation or a join are decided
+            but not learnt from.
+        source_id : str | None
+            Chooses among LSL streams of one name.
         markers : str | None
-            The name of an LSL marker stream. None reads a stim channel; failing
-            that, the only stream of type ``Markers`` or ``annotations``.
+            The name or source id of an LSL marker stream. None listens to all.
+            Stim channels are read in either case.
         callback : callable | None
             Gets each decision as it is made. They are then not collected.
         duration : float | None
@@ -223,6 +217,9 @@ class StreamDecoder(Saveable):
             Asked between chunks; the run ends when it returns True.
         unit : "V" | "mV" | "uV" | None
             The unit of an LSL stream's voltages. None believes what it declares.
+        record : path-like | None
+            A new ``.fif`` file for an LSL stream's signal and markers. A run on it gives
+            the same decisions.
         verbose : bool | str | int | None
             MNE's log level for this call.
 
@@ -231,15 +228,17 @@ class StreamDecoder(Saveable):
         decisions : list of Decision
             All decisions; empty if there is a ``callback``.
         """
-        engine = self._engine()
         if duration is not None:
             check_positive("duration", duration)
+        wanted = Wanted(source, source_id, markers, unit, record).checked()
         decisions: list[Decision] = []
-        with log_level(verbose):
+        deliver = callback or decisions.append
+        with log_level(verbose), self._starting() as engine_for:
             if is_raw(source):
-                run_raw(engine, source, callback or decisions.append, duration, stop)
+                for decision in run_raw(engine_for(source), source, duration, stop):
+                    deliver(decision)
             else:
-                run_lsl(engine, source, markers, callback or decisions.append, duration, stop, unit)
+                run_lsl(engine_for, wanted, deliver, duration, stop)
         return decisions
 
     def adapt(self, raw: Any, *, verbose: Verbose = None) -> "StreamDecoder":
@@ -280,7 +279,8 @@ class StreamDecoder(Saveable):
         self : StreamDecoder
             The decoder as it was calibrated.
         """
-        self.restart().estimator_.reset()
+        if self.restart().estimator_.__sklearn_is_fitted__():
+            self.estimator_.reset()
         return self
 
     def __sklearn_is_fitted__(self) -> bool:
@@ -290,13 +290,54 @@ class StreamDecoder(Saveable):
         check_is_fitted(self)
         return state_of(self.estimator_)
 
+    def _recipe(self) -> Recipe:
+        if not (is_number(self.tmin) and is_number(self.tmax) and self.tmin < self.tmax):
+            raise ValueError(f"tmin must be below tmax; got {self.tmin!r} and {self.tmax!r}.")
+        band, window = (self.l_freq, self.h_freq), (self.tmin, self.tmax)
+        return Recipe(self.estimator, band, window, self.events, self.stim_channel)
+
+    def _set_up(self, runner: Any, setup: Setup, step: float | None) -> None:
+        self._position = Position(Schedule(setup.layout.n_times, step).start())
+        self._setup, self.estimator_ = setup, runner
+
+    @contextmanager
+    def _starting(self) -> Iterator[Callable[[Any], Engine]]:
+        """Give what makes the engine for a source. A start that fails early is undone."""
+        if not starts_unfitted(self.estimator):
+            check_is_fitted(self)
+        before = dict(vars(self))
+        try:
+            yield self._engine_for
+        except Exception:
+            if "estimator_" in vars(self) and not self.estimator_.__sklearn_is_fitted__():
+                self.__dict__ = before
+            raise
+
+    def _engine_for(self, source: Any) -> Engine:
+        if not self.__sklearn_is_fitted__():
+            info = source if isinstance(source, mne.Info) else getattr(source, "info", None)
+            if (info := info or getattr(self.estimator, "info", None)) is None:
+                raise ValueError(
+                    "Without a calibration, the first chunk must name its channels. Push a Raw "
+                    "first, such as mne.io.RawArray(data, info); arrays may follow."
+                )
+            kinds = survey(source, self.stim_channel).kinds if is_raw(source) else {}
+            self._set_up(*self._recipe().start(info, kinds), self._step_in_samples(info["sfreq"]))
+        return self._engine()
+
     def _engine(self) -> Engine:
         check_is_fitted(self)
-        triggers = list_of(self._setup.class_of if self.triggers is None else self.triggers)
+        parts = self.estimator_, self._setup, self._position
         step = self._step_in_samples(self._setup.layout.sfreq)
-        return Engine(self.estimator_, self._setup, self._position, list(map(str, triggers)), step)
+        if is_speller(self.estimator_):
+            return SpellerEngine(*parts, flash_names(self.estimator_), step, self.stim_channel)
+        triggers = list_of(self._setup.class_of if self.triggers is None else self.triggers)
+        return Engine(*parts, list(map(str, triggers)), step, self.stim_channel)
 
     def _step_in_samples(self, sfreq: float) -> float | None:
+        given = self.step is not None or self.triggers is not None
+        if given and is_speller(self.estimator):
+            raise ValueError("A Speller decides by its flashes. Leave step and triggers at None.")
         if self.step is not None and not (
             is_number(self.step) and 1 - 1e-9 <= self.step * sfreq < np.inf
         ):
@@ -304,3 +345,12 @@ class StreamDecoder(Saveable):
                 f"step must be None, or seconds of at least one sample; got {self.step!r}."
             )
         return None if self.step is None else max(self.step * sfreq, 1.0)
+
+
+def snapshot(decoder: StreamDecoder, parameters: dict[str, Any]) -> StreamDecoder:
+    """A copy at the start of a stream, which the decoder's further learning leaves alone."""
+    kept = copy(decoder).set_params(**parameters)
+    step = kept._step_in_samples(kept._setup.layout.sfreq)
+    kept._set_up(deepcopy(decoder.estimator_), kept._setup, step)
+    kept.problems_.update(decoder.problems_)
+    return kept

@@ -186,3 +186,30 @@ def test_bad_input_changes_nothing(raws):
         with pytest.raises(ValueError, match=message):
             call()
     assert_array_equal(probabilities(first + stream.push(data[:, 1000:])), expected)
+
+
+def test_two_triggers_on_one_sample_are_one_trial(raws):
+    stream = make_stream().fit(raws[0])
+    expected = probabilities(stream.run(raws[1]))
+    doubled = cues(raws[1]) + [(sample, "left") for sample, _ in cues(raws[1])]
+    assert_array_equal(probabilities(stream.reset().push(raws[1], markers=doubled)), expected)
+
+
+def test_the_filter_restarts_at_a_join(raws):
+    """Two runs with other offsets give what they give one by one, in fit, run and push."""
+    shifted = [raw.copy().apply_function(lambda x: x + 0.3).crop(1.9) for raw in raws]
+    joined = [
+        mne.concatenate_raws([a.copy(), b.copy()]) for a, b in zip(raws, shifted, strict=True)
+    ]
+    apart, stream = make_stream().fit([raws[0], shifted[0]]), make_stream().fit(joined[0])
+    expected = probabilities(apart.run(raws[1]) + apart.run(shifted[1]))
+    assert_same(probabilities(stream.run(joined[1])), expected)
+    markers = [marker for marker in cues(joined[1]) if "boundary" not in marker[1]]
+    assert_same(probabilities(stream.reset().push(joined[1], markers=markers)), expected)
+
+
+def test_other_spellings_and_bookkeeping_markers(raws):
+    expected = probabilities(make_stream().fit(raws[0]).run(raws[1]))
+    raws[0].annotations.append([0.5, 1.0], 0, ["start", "Comment/New run"])
+    raws[1].rename_channels(lambda name: f"EEG {name.upper()}-Ref")
+    assert_array_equal(probabilities(make_stream().fit(raws[0]).run(raws[1])), expected)

@@ -1,114 +1,154 @@
-"""Drive a stream decoder from LSL: match channels, and place markers by their time."""
+"""Give an engine the chunks and markers of LSL, each on its sample."""
+
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from pathlib import Path
 
 import mne
 import numpy as np
 
-from ..._data._channels import match_channels
-from ..._data._filter import filter_causally
-from ..._data._markers import stim_onsets
-from ..._data._montage import electrode_key
-from ..._support._checks import list_names
+from ..._data._markers import describe_counts
+from ..._data._names import quote_names
+from ..._data._stim import StimDecoder, stim_rows
+from ..._support._checks import warn
 from ...core._linalg import Array
-from .._engine import Decision, Engine
-from ._sources import Inlet, Tap, unit_factor
+from .._engine import HISTORY, Engine
+from .._position import Decision
+from ._clock import SampleClock
+from ._description import Description, Wiring
+from ._markers import MarkerMerger, Stamped
+from ._recorder import Recorder, note_of
+from ._signals import Chunk
 
-_GAP = 0.1  # seconds; time stamps jitter by less
 _UNIT_CHECK = 0.25  # seconds of signal that it needs
+_DROUGHT = 30.0  # seconds of signal without a trigger, after which the operator is told
+_LISTED = 30  # names of markers
 
 
 class Feed:
-    """Turns time-stamped chunks and markers into pushes."""
+    """It checks the source against the calibration before it changes anything."""
 
-    def __init__(self, engine: Engine, source: Inlet | Tap, unit: str | None) -> None:
-        self.engine, self.source, self.unit = engine, source, unit
-        self.sfreq: float = engine.setup.layout.sfreq
-        self.stamps = np.empty(0)  # of the latest samples pushed
-        self.markers: list[tuple[float, str]] = []
-        self.held: list[tuple[Array, Array]] | None = []  # until the unit is checked
-        self.stim_level = 0.0
-        self.match()
+    def __init__(self, engine: Engine, description: Description, unit: str | None) -> None:
+        self._engine, self._unit, info = engine, unit, description.info
+        layout, self._sfreq, self._ch_names = engine.setup.layout, info["sfreq"], info.ch_names
+        self.stim_rows = stim_rows(
+            info.ch_names, info.get_channel_types(), engine.stim_choice(info)
+        )
+        self._wire(description)
+        self._rows, self._types = self._wiring.rows, self._wiring.types
+        stim_names = [info.ch_names[row] for row in self.stim_rows]
+        self._stim = StimDecoder(stim_names, self._sfreq, engine.triggers)
+        self._carriers: dict[str, str] = {}  # the stim channel of each trigger
+        memory = layout.n_times / self._sfreq + 2 * HISTORY
+        # More NaN than the engine's buffer holds would change nothing.
+        self._clock = SampleClock(self._sfreq, memory, longest_gap=2 * engine.history)
+        self._merger = MarkerMerger(self._clock, engine.patience, engine.are_alike)
+        self._waiting = np.empty((len(self._ch_names), 0))  # what the clock holds back
+        self._recorder: Recorder | None = None
+        self._triggered_at: int | None = 0  # None once the operator was told
+        self._others: Counter[str] = Counter()  # the markers since then
 
-    def match(self) -> None:
-        layout, source = self.engine.setup.layout, self.source
-        if None in source.ch_names or source.sfreq <= 0:
-            raise ValueError(
-                "The LSL stream declares no channel names or no regular sampling rate, so it "
-                "cannot be matched to the calibration. Set them in the acquisition software."
-            )
-        # "EEG C3" in a file is "C3" in its amplifier's stream.
-        spelled = {electrode_key(name): name for name in layout.info.ch_names}
-        names = [
-            name if name in layout.info.ch_names else spelled.get(electrode_key(name), name)
-            for name in source.ch_names
-        ]
-        if doubled := {name for name in layout.info.ch_names if names.count(name) > 1}:
-            raise ValueError(f"The LSL stream has several channels {list_names(doubled)}.")
-        unique = [name if names.count(name) == 1 else f"{name}-{k}" for k, name in enumerate(names)]
-        rows = match_channels(layout, mne.create_info(unique, source.sfreq), len(names))
-        self.rows = np.arange(len(names)) if rows is None else rows
-        self.factors = source.factors[self.rows, None]
-        if self.unit is not None:
-            self.factors[~np.isin(layout.types(), ["mag", "grad"])] = unit_factor(self.unit)
-        self.stim = source.ch_types.index("stim") if "stim" in source.ch_types else None
+    def record(self, path: Path) -> None:
+        # Annotations hold the markers as they were merged, so no channel is a stim channel.
+        types = np.where(self._types == "stim", "misc", self._types)
+        types[self.stim_rows] = "misc"
+        self._recorder = Recorder(path, mne.create_info(self._ch_names, self._sfreq, list(types)))
 
-    def read_stim(self, samples: Array, stamps: Array) -> None:
-        levels = np.nan_to_num(samples[:, self.stim])
-        self.markers += [(stamps[k], name) for k, name in stim_onsets(levels, self.stim_level)]
-        self.stim_level = levels[-1]
+    def take(
+        self, chunks: Sequence[Chunk], markers: Sequence[Stamped], *, last: bool = False
+    ) -> Iterator[Decision]:
+        """``last`` says that no more samples are to be waited for."""
+        self._merger.add(markers)
+        for chunk in chunks:
+            data, stamps = self._convert(chunk)
+            for start in range(0, len(stamps), second := max(round(self._sfreq), 1)):
+                piece = slice(start, start + second)
+                yield from self._advance(data[:, piece], stamps[piece])
+        if self._clock.n_samples and (last or not chunks):
+            yield from self._advance(self._waiting[:, :0], np.empty(0), last=last)
+        self._check_recorder()
 
-    def take(self, samples: Array, stamps: Array) -> list[Decision]:
-        chunk = samples.T[self.rows] * self.factors
-        if self.held is not None:
-            self.held.append((chunk, stamps))
-            chunk, stamps = (np.concatenate(part, axis=-1) for part in zip(*self.held, strict=True))
-            if len(stamps) < _UNIT_CHECK * self.sfreq:
-                return []
-            self._check_unit(chunk)
-            self.held = None
-        before = np.append(self.stamps[-1] if len(self.stamps) else stamps[0], stamps[:-1])
-        gaps = np.flatnonzero(stamps - before > _GAP + 1 / self.sfreq)
-        decisions = []
-        for start, stop in zip([0, *gaps], [*gaps, len(stamps)], strict=True):
-            if stop > start:
-                if start in gaps:
-                    decisions += self._bridge(before[start], stamps[start])
-                decisions += self.push(chunk[:, start:stop], stamps[start:stop])
-        return decisions
+    def finish(self) -> Iterator[Decision]:
+        """What the end of the run makes due."""
+        yield from self.take([], [], last=True)
+        yield from self._stamped(self._engine.finish())
 
-    def _bridge(self, last: float, following: float) -> list[Decision]:
-        # More NaN than the buffer holds would change nothing.
-        n_lost = min(round((following - last) * self.sfreq) - 1, 2 * self.engine.history)
-        stamps = np.linspace(last, following, n_lost + 2)[1:-1]
-        return self.push(np.full((len(self.rows), n_lost), np.nan), stamps)
+    def close(self) -> None:
+        if self._recorder is not None:
+            self._recorder.close()
+            self._check_recorder()
 
-    def push(self, chunk: Array, stamps: Array) -> list[Decision]:
-        n_kept = self.engine.setup.layout.n_times + 2 * self.engine.history
-        self.stamps = np.concatenate([self.stamps[-n_kept:], stamps])
-        if not len(self.stamps):
-            return []
-        first = self.engine.n_samples + len(stamps) - len(self.stamps)
-        horizon = self.stamps[-1] + 0.5 / self.sfreq
-        placed = [(first + self._nearest(t), name) for t, name in self.markers if t <= horizon]
-        self.markers = [marker for marker in self.markers if marker[0] > horizon]
-        return [
-            decision._replace(time=float(self.stamps[max(decision.sample - first, 0)]))
-            for decision in self.engine.advance(chunk, placed)
-        ]
+    def _check_recorder(self) -> None:
+        if self._recorder is not None and (error := self._recorder.error):
+            self._recorder = None
+            self._engine.report("failed recording", detail=str(error))
 
-    def _nearest(self, stamp: float) -> int:
-        if stamp < self.stamps[0]:
-            return round((stamp - self.stamps[0]) * self.sfreq)
-        return int(np.abs(self.stamps - stamp).argmin())
+    def _wire(self, description: Description) -> None:
+        self._wiring = Wiring(description, self._engine.setup.layout, self._ch_names, self._unit)
+        self._wiring.keep_as_sent(self.stim_rows)
+        self._wiring.warn_of_differences()
+        self._unchecked: list[Chunk] | None = []
 
-    def _check_unit(self, chunk: Array) -> None:
-        usual = self.engine.setup.layout.variances
-        live = (usual > 0) & np.isfinite(chunk).all(axis=1) & (chunk != chunk[:, :1]).any(axis=1)
-        if not live.any():
+    def _convert(self, chunk: Chunk) -> tuple[Array, Array]:
+        """A source's first samples wait until they show its unit."""
+        if chunk.description is not self._wiring.description:
+            self._wire(chunk.description)
+        if self._unchecked is not None:
+            self._unchecked.append(chunk)
+            chunk = Chunk.join(self._unchecked)
+            if len(chunk.stamps) < _UNIT_CHECK * self._sfreq:
+                return self._waiting[:, :0], np.empty(0)
+            self._wiring.settle_unit(chunk.samples, self._engine.setup.sos)
+            self._unchecked = None
+        return self._wiring.convert(chunk.samples), chunk.stamps
+
+    def _advance(self, data: Array, stamps: Array, last: bool = False) -> Iterator[Decision]:
+        waiting, parts = np.concatenate([self._waiting, data], axis=1), [data[:, :0]]
+        for n_lost, n_received in self._clock.take(stamps, last=last):
+            parts += [np.full((len(data), n_lost), np.nan), waiting[:, :n_received]]
+            waiting = waiting[:, n_received:]
+        self._waiting, block = waiting, np.concatenate(parts, axis=1)
+        codes = self._stim.push(block[self.stim_rows]) if block.size else []
+        for code in filter(lambda code: self._engine.is_trigger(code.name), codes):
+            if (first := self._carriers.setdefault(code.name, code.source)) != code.source:
+                warn(
+                    f"The code {code.name} comes at different times on "
+                    f"{quote_names([first, code.source])}, and each starts a decision. Choose "
+                    "one with --stim-channel (stim_channel= in Python)."
+                )
+        exact = [(code.sample, code.name, code.source) for code in codes]
+        markers = self._inside(self._merger.release(exact, last=last))
+        if self._recorder is not None:
+            self._recorder.add(block, [note_of(*m, self._engine.n_samples) for m in markers])
+        self._watch_triggers(markers)
+        yield from self._stamped(self._engine.advance(block[self._rows], markers))
+
+    def _stamped(self, decisions: Iterator[Decision]) -> Iterator[Decision]:
+        return (d._replace(time=self._clock.stamp_of(d.sample)) for d in decisions)
+
+    def _inside(self, markers: list[tuple[int, str]]) -> list[tuple[int, str]]:
+        """A recording has no place for markers from before its first sample."""
+        for sample, name in markers:
+            if sample < 0 and self._engine.is_trigger(name):
+                just_before = sample > -self._engine.history
+                self._engine.report("skipped windows" if just_before else "late markers")
+        return [marker for marker in markers if marker[0] >= 0]
+
+    def _watch_triggers(self, markers: list[tuple[int, str]]) -> None:
+        now = self._clock.n_samples
+        for _, name in markers:
+            if self._engine.is_trigger(name):
+                self._triggered_at, self._others = now, Counter()
+            elif name in self._others or len(self._others) < _LISTED:
+                self._others[name] += 1
+        if self._engine.step is not None or self._triggered_at is None:
             return
-        filtered = filter_causally(self.engine.setup.sos, chunk[live])[0]
-        ratio = np.sqrt(np.median(filtered.var(axis=1) / usual[live]))
-        if not 1 / 200 < ratio < 200:
-            raise ValueError(
-                f"The stream's amplitude is {ratio:.0e} times the calibration's, so its unit is "
-                "not what it declares. Name the true one: unit='V', 'mV' or 'uV' (--unit)."
+        if now - self._triggered_at >= _DROUGHT * self._sfreq:
+            self._triggered_at, ahead = None, self._merger.latest - self._clock.time
+            clocks = f" Markers wait that are stamped up to {ahead:.0f} s ahead of the signal."
+            warn(
+                f"At {now / self._sfreq:.0f} s, signal has come for {_DROUGHT:.0f} s with no "
+                f"trigger. The triggers are {quote_names(self._engine.triggers)} (--triggers). "
+                f"Markers seen: {describe_counts(self._others) or 'none'}."
+                + (clocks if ahead > HISTORY else "")
             )

@@ -19,7 +19,7 @@ def marker_names(sample: Sequence[Any], ch_names: Sequence[Any], one_hot: bool) 
     if isinstance(sample[0], str):
         return [sample[0]] if sample[0] else []
     if one_hot:  # the value is the annotation's duration, or -1
-        return [str(ch_names[index]) for index in np.flatnonzero(np.nan_to_num(sample))]
+        return [str(ch_names[int(index)]) for index in np.flatnonzero(np.nan_to_num(sample))]
     code = sample[0]
     if not np.isfinite(code):
         return []
@@ -63,6 +63,11 @@ class MarkerMerger:
     def add(self, markers: Sequence[Stamped]) -> None:
         for marker in markers:
             insort(self._waiting, marker, key=lambda waiting: waiting.time)
+
+    @property
+    def latest(self) -> float:
+        """The time of the last marker that waits."""
+        return self._waiting[-1].time if self._waiting else -np.inf
 
     def release(
         self, exact: Sequence[tuple[int, str, Hashable]] = (), *, last: bool = False

@@ -9,13 +9,24 @@ from pathlib import Path
 import mne
 import numpy as np
 
+from ..._data._segments import is_join, starts_with
 from ...core._linalg import Array
+from .._run_raw import LATE
 from ._fif import GrowingFif, annotation_tags, continuation_tags, header_of
 
 _WRITE_EVERY = 1.0  # seconds; at most this much is lost in a kill
 _PART_BYTES = 1_800_000_000  # positions in a FIF file end at 2 GB, and the notes need room
 
 Note = tuple[int, str, Mapping[str, int]]  # an annotation's sample, name and extras
+
+
+def note_of(sample: int, name: str, arrival: int) -> Note:
+    """The annotation of a marker that the decoder got after ``arrival`` samples."""
+    names = np.array([name])
+    # Live it was a marker like any other. In a file it would restart the filter, or stop learning.
+    has_effect = (is_join(names) | starts_with(names, "bad"))[0]
+    extras = {LATE: arrival - sample} if arrival > sample else {}
+    return sample, f"marker/{name}" if has_effect else name, extras
 
 
 class Recorder:
@@ -26,7 +37,8 @@ class Recorder:
 
     def __init__(self, path: Path, info: mne.Info) -> None:
         self.error: OSError | None = None
-        self._path, self._sfreq, self._header = path, info["sfreq"], header_of(info)
+        self._path, self._header = path, header_of(info)
+        self._sfreq = float(np.float32(info["sfreq"]))  # as the file holds it
         self._queue: deque[tuple[Array, Sequence[Note]]] = deque()
         self._parts: list[GrowingFif] = []
         self._notes: list[Note] = []
@@ -37,7 +49,7 @@ class Recorder:
         self._thread.start()
 
     def add(self, chunk: Array, notes: Sequence[Note]) -> None:
-        if self.error is None:
+        if self.error is None and (chunk.size or notes):
             self._queue.append((chunk, notes))
 
     def close(self) -> None:

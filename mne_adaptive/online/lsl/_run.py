@@ -1,86 +1,146 @@
 """Drive a stream from LSL until it is told to stop."""
 
+import threading
 import time
-from collections.abc import Callable
-from typing import Any
+from collections.abc import Callable, Iterator
+from concurrent.futures import Executor, ThreadPoolExecutor, wait
+from contextlib import ExitStack, closing, contextmanager
+from typing import Any, NamedTuple
 
+import mne
 import numpy as np
 
-from ..._support._checks import check_choice, logger
-from .._engine import Decision, Engine
+from ..._data._sources import is_raw
+from ..._support._checks import check_choice, check_output, logger, warn
+from .._engine import Engine
+from .._position import Decision
+from . import _network
+from ._cues import MarkerStreams, check_named_markers, marker_candidates
 from ._feed import Feed
-from ._sources import Inlet, Tap, lsl, marker_names
+from ._signals import Amplifier, Tap
 
-_SILENCE = 2.0
-_MARKER_TYPES = ("markers", "annotations")  # the second is mne-lsl's player's
+_SILENCE = 2.0  # seconds without samples, after which a source counts as lost
+
+
+class Wanted(NamedTuple):
+    """What the user asked for."""
+
+    source: Any  # a connected stream, a name, or None for the only EEG stream
+    source_id: str | None
+    markers: str | None
+    unit: str | None
+    record: Any
+
+    def checked(self) -> "Wanted":
+        check_choice("unit", self.unit, ("V", "mV", "uV", None))
+        if self.source_id is not None and not isinstance(self.source, str | None):
+            raise ValueError("source_id chooses an LSL stream. Pass it with a name, or alone.")
+        if self.record is None:
+            return self
+        if is_raw(self.source):
+            raise ValueError("record keeps a live stream, but the source is a Raw. Use raw.save.")
+        if not str(self.record).endswith(".fif"):
+            raise ValueError(f"The recording's name must end in .fif; got {self.record}.")
+        if (path := check_output(self.record, overwrite=True)).exists():
+            raise FileExistsError(f"{path} exists. Choose a new name for the recording.")
+        return self._replace(record=path)
 
 
 def run_lsl(
-    engine: Engine,
-    source: Any,
-    markers: str | None,
+    engine_for: Callable[[mne.Info], Engine],
+    wanted: Wanted,
     deliver: Callable[[Decision], Any],
     duration: float | None,
     stop: Callable[[], bool] | None,
-    unit: str | None,
 ) -> None:
-    check_choice("unit", unit, ("V", "mV", "uV", None))
-    # Markers first: one that is sent before its inlet opens is gone.
-    cues = None if markers is None else Inlet(markers)
-    signal = Inlet(source) if isinstance(source, str) else Tap(source)
     try:
-        feed = Feed(engine, signal, unit)
-        if cues is None and feed.stim is None:
-            found = [s for s in lsl().resolve_streams(1.0) if s.stype.lower() in _MARKER_TYPES]
-            cues = Inlet(found[0].name) if len(found) == 1 else None
-        if engine.step is None and cues is None and feed.stim is None:
-            raise ValueError(
-                "This decoder decides at markers, but there is no stim channel, nor exactly one "
-                "stream of type Markers. Name one (markers=, --markers), or set a step."
-            )
-        engine.restart()
-        logger.info("Decoding %d channels at %g Hz.", len(feed.rows), feed.sfreq)
-        end = time.monotonic() + (duration or np.inf)
-        _pump(feed, cues, deliver, lambda: time.monotonic() > end or bool(stop and stop()))
+        with ExitStack() as stack:
+            signal, cues = _connect(wanted, stack.enter_context(ThreadPoolExecutor()), stack)
+            engine = engine_for(signal.description.info)
+            feed = stack.enter_context(closing(Feed(engine, signal.description, wanted.unit)))
+            if engine.step is None and not (feed.stim_rows or cues.present):
+                warn(
+                    "This decoder decides at markers, but there is no stim channel, and no stream "
+                    "of type Markers yet. Start one, name it (markers=, --markers), or set a step."
+                )
+            engine.restart()
+            if wanted.record is not None:
+                feed.record(wanted.record)
+            check_watcher = stack.enter_context(_watching(signal, cues))
+            logger.info("Decoding %d channels of %r.", engine.setup.layout.n_channels, signal.name)
+            end = time.monotonic() + (duration or np.inf)
+
+            def is_done() -> bool:
+                check_watcher()
+                return not signal.is_open or time.monotonic() > end or bool(stop and stop())
+
+            for decision in _pump(engine, feed, signal, cues, is_done):
+                deliver(decision)
     except KeyboardInterrupt:
         logger.info("Stopped by Ctrl-C.")
-    finally:
-        signal.close()
-        if cues is not None:
-            cues.close()
+
+
+def _connect(
+    wanted: Wanted, pool: Executor, stack: ExitStack
+) -> tuple[Amplifier | Tap, MarkerStreams]:
+    """Markers are opened first: one that is sent before its inlet opens is gone."""
+    name, source_id, markers = wanted[:3]
+    tap = None if isinstance(name, str | None) else stack.enter_context(closing(Tap(name)))
+    found = _network.scan_until(
+        lambda found: (
+            (tap or _network.signal_candidates(found, name, source_id))
+            and (markers is None or marker_candidates(found, markers))
+        )
+    )
+    chosen = tap or _network.choose_signal(found, name, source_id)
+    if markers is not None:
+        check_named_markers(found, markers)
+    cues = stack.enter_context(closing(MarkerStreams(markers, chosen.source_id, pool)))
+    opening = cues.look(found)
+    if tap is not None:
+        tap.look(found)
+    checks = [] if tap else [pool.submit(_network.refuse_a_double, chosen, found)]
+    signal = tap or stack.enter_context(closing(Amplifier(chosen)))
+    for check in checks:
+        check.result()
+    wait(opening)
+    return signal, cues
+
+
+@contextmanager
+def _watching(signal: Amplifier | Tap, cues: MarkerStreams) -> Iterator[Callable[[], None]]:
+    """Look for streams that come or return, on a thread. Gives what raises its error, if any."""
+    ended = threading.Event()
+
+    def watch() -> None:
+        while not ended.is_set():
+            found = _network.scan(_network.SHORT_SCAN)
+            if not ended.is_set():
+                cues.look(found)
+                signal.look(found)
+
+    with ThreadPoolExecutor(1) as pool:
+        watcher = pool.submit(watch)
+        try:
+            yield lambda: watcher.result() if watcher.done() else None
+        finally:
+            ended.set()
 
 
 def _pump(
+    engine: Engine,
     feed: Feed,
-    cues: Inlet | None,
-    deliver: Callable[[Decision], Any],
-    done: Callable[[], bool],
-) -> None:
-    heard = looked = time.monotonic()
-    silent = False
-    while feed.source.is_open and not done():
-        samples, stamps = feed.source.pull()
-        if cues is not None:
-            for sample, stamp in zip(*cues.pull(), strict=True):
-                feed.markers += [(stamp, name) for name in marker_names(sample, cues.ch_names)]
-        now = time.monotonic()
-        if len(stamps):
-            heard, silent = now, False
-            if cues is None and feed.stim is not None:
-                feed.read_stim(samples, stamps)
-            decisions = feed.take(samples, stamps)
-        else:
-            late = feed.markers and len(feed.stamps)
-            decisions = feed.push(np.empty((len(feed.rows), 0)), stamps) if late else []
-            time.sleep(0.002)
-        for decision in decisions:
-            deliver(decision)
-        if now - heard > _SILENCE and not silent and len(feed.stamps):
-            silent = True
-            feed.engine.report("lost source")
-        if now - looked > (0.2 if now - heard > _SILENCE else _SILENCE):
-            looked = now
-            if now - heard > _SILENCE and feed.source.look_again():
-                feed.match()
-            if cues is not None and (cues.is_lost or now - heard > _SILENCE):
-                cues.look_again()
+    signal: Amplifier | Tap,
+    cues: MarkerStreams,
+    is_done: Callable[[], bool],
+) -> Iterator[Decision]:
+    heard, is_silent = time.monotonic(), False
+    while not is_done():
+        chunks = signal.pull()
+        if chunks:
+            heard, is_silent = time.monotonic(), False
+        elif not is_silent and time.monotonic() - heard > _SILENCE and engine.n_samples:
+            is_silent = True
+            engine.report("lost source")
+        yield from feed.take(chunks, cues.pull(), last=is_silent)
+    yield from feed.finish()

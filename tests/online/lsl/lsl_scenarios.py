@@ -1,22 +1,306 @@
-"""What test_lsl.py runs inside a network namespace: SCENARIO CALIBRATION TEST."""
+"""What test_lsl.py runs inside a network namespace: CALIBRATION TEST SCENARIO...
 
+Most of their time is waiting, so they run side by side, each in a network and a folder of its own.
+"""
+
+import csv
 import fcntl
+import multiprocessing
+import os
 import signal
 import socket
 import struct
-import subprocess
 import sys
 import time
 import warnings
-from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import mne
 import numpy as np
 import pytest
-from helpers import make_stream
+from helpers import csp_lda, make_stream
+from lsl_lab import (
+    NEW_CLOCK,
+    NEW_NETWORK,
+    SKIPPED,
+    Player,
+    assert_same_decisions,
+    command_line,
+    cues_of,
+    decoding,
+    fork,
+    lsl,
+    marker_outlet,
+    signal_outlet,
+    subscribe,
+    unshare,
+    wait_for,
+)
+from mne_lsl.player import PlayerLSL
+from mne_lsl.stream import StreamLSL
 
 import mne_adaptive as ma
+from mne_adaptive.cli import main
+
+
+def fitted(calibration, test, estimator=None, **options):
+    stream = make_stream(estimator, **options).fit(calibration)
+    return stream, stream.run(test)
+
+
+def pulses(raw, code_of, delay=0):
+    levels = np.zeros(raw.n_times)
+    for sample, name in cues_of(raw):
+        levels[sample + delay : sample + 10] = code_of[name]
+    return levels
+
+
+def command(calibration, test):
+    """With no name, it gives the offline decisions, records them, and saves as it goes."""
+    make_stream(ma.MotorImageryDecoder()).fit(calibration).save("d.h5")
+    original, reference = Path("d.h5").read_bytes(), ma.read_decoder("d.h5")
+    offline = reference.run(test)
+    flags = "--save-every", "0.5", "--record", "day_raw.fif", "--triggers", "x", *reference.classes_
+    with command_line("stream", "d.h5", *flags) as process:
+        player, cues = Player(test), marker_outlet()
+        received = subscribe("EEG-probabilities")
+        player.send(cues=cues, marker_lag=-2)
+        wait_for(lambda: len(received()) >= len(offline) and Path("d-adapted.h5").exists())
+        os.kill(process.pid, signal.SIGINT)
+        process.join(60)
+    assert process.exitcode == 0
+    assert_same_decisions(received(), offline)
+    assert Path("d.h5").read_bytes() == original
+    saved = ma.read_decoder("d-adapted.h5")
+    np.testing.assert_allclose(saved.estimator_.filters_, reference.estimator_.filters_, rtol=1e-5)
+    assert saved.triggers is None
+    latest = f"{reference.classes_[0]} {offline[-1].probabilities[0]:.2f}"
+    assert f"| {len(offline)} decisions | {latest}" in Path("err.txt").read_text()
+    assert main(["decode", "d.h5", "day_raw.fif", "-o", "again.csv"]) == 0
+    rows = list(csv.reader(Path("again.csv").read_text().splitlines()))[1:]
+    assert_same_decisions(np.array([row[3:] for row in rows], float), offline)
+
+
+def killed(calibration, test):
+    """All but the last seconds of the recording can be read."""
+    make_stream().fit(calibration).save("d.h5")
+    with command_line("stream", "d.h5", "--name", "EEG", "--record", "day_raw.fif"):
+        player, cues = Player(test), marker_outlet()
+        player.send(cues=cues)
+        wait_for(lambda: Path("out.txt").read_text().count("\n") > len(test.annotations))
+        time.sleep(3)
+    raw = ma.io.read_recording("day_raw.fif")
+    np.testing.assert_allclose(raw.get_data()[::-1], test.get_data(), atol=1e-15)
+    assert cues_of(raw) == cues_of(test)
+
+
+def rough_ride(calibration, test):
+    """Late markers, a gap, NaN, and a source that leaves. Its neighbour is not taken for it."""
+    stream, player, cues = make_stream().fit(calibration), Player(test), marker_outlet()
+    player.samples[650:700] = np.nan
+    data = player.samples.T[::-1] * 1e-6
+    data[:, 1300:1340] = data[:, 2400:2900] = np.nan
+    player.markers = [m for m in player.markers if not 2080 <= m[0] < 2900]
+    offline = stream.push(data, markers=player.markers)
+    with decoding(stream, "EEG", offline, markers="cues", record="day_raw.fif"):
+        player.send(0, 1300, cues, marker_lag=4)
+        player.send(1340, 2400, cues, marker_lag=4)
+        time.sleep(0.5)
+        player.open(source_id="neighbour")
+        wait_for(lambda: "lost source" in stream.problems_)
+        time.sleep(2)
+        assert not player.outlet.has_consumers
+        player.names, player.samples = player.names[::-1], player.samples[:, ::-1] / 1000
+        player.samples = np.ascontiguousarray(player.samples)
+        player.open(unit="mV")
+        player.send(2900, None, cues)
+    assert stream.problems_["lost samples"] == 50 + 40 + 500
+    again = stream.reset().run(ma.io.read_recording("day_raw.fif"))
+    assert_same_decisions([d.probabilities for d in again], offline)
+
+
+def presenter_restarts(calibration, test):
+    """It starts after the decoder, returns with a new source id, and then with the same."""
+    (stream, offline), player = fitted(calibration, test), Player(test)
+    with decoding(stream, "EEG", offline):
+        for start, stop, source_id in ((0, 2000, "a"), (2000, 4000, "b"), (4000, None, "b")):
+            cues = marker_outlet(source_id)
+            cues.wait_for_consumers(60)
+            time.sleep(2)  # an inlet takes 0.6 s to open, in which half a minute is played
+            player.send(start, stop, cues)
+            time.sleep(0.3)
+            del cues
+
+
+def stim_channel_and_marker_stream(calibration, test):
+    """The channel is idle at first, and later repeats the stream's markers 25 ms early."""
+    for raw in (calibration, test):
+        raw.annotations.rename({"left": "1", "right": "2"})
+    (stream, offline), levels = fitted(calibration, test), pulses(test, {"1": 1, "2": 2})
+    levels[:3000] = 0
+    player, cues = Player(test, {"line": ("markers", levels)}), marker_outlet()
+    player.markers = [(sample + 2 * (sample > 3000), name) for sample, name in player.markers]
+    with decoding(stream, None, offline):
+        player.send(cues=cues)
+
+
+def staggered_bits(calibration, test):
+    """STI101 is not the first stim channel, and one bit of its code comes a sample late."""
+    levels = pulses(test, {"left": 1, "right": 4}) + pulses(test, {"left": 2, "right": 1}, 1)
+    lines = {"STI001": ("stim", 5.0 * (levels % 2)), "STI101": ("trigger", levels)}
+    offline, player = fitted(calibration, test)[1], Player(test, lines)
+    border = player.markers[1][0] + 1
+    with decoding(make_stream(triggers=[3, 5]).fit(calibration), "EEG", offline):
+        player.send(0, border)
+        time.sleep(0.2)
+        player.send(border)
+
+
+def odd_markers(calibration, test):
+    """The integer 0, an annotation stream of one name, and text that is not UTF-8."""
+
+    class Latin(str):
+        def encode(self, *_):
+            return str.encode(self, "latin-1")
+
+    offline, player = fitted(calibration, test)[1], Player(test)
+    outlets = [
+        (marker_outlet("a", dtype="int32"), np.array([0], np.int32)),
+        (marker_outlet("b", stype="annotations", dtype="float64", label="go"), np.array([4.0])),
+        (marker_outlet("c"), [Latin("Übung")]),
+    ]
+    stream = make_stream(triggers=["0", "go", "Übung"]).fit(calibration)
+    with decoding(stream, "EEG", offline) as warned:
+        for k, (sample, _) in enumerate(player.markers):
+            outlets[k % 3][0].push_sample(outlets[k % 3][1], player.times[sample])
+        time.sleep(0.2)
+        player.send()
+    assert "several marker streams" in warned()
+
+
+def late_stamps(calibration, test):
+    """Packets of 125 ms stamped on arrival, a stall, and a rate that is 0.1% off."""
+    (stream, offline), player, cues = fitted(calibration, test), Player(test), marker_outlet()
+    player.times = player.times[0] + test.times * 1.001
+    player.stamps = np.repeat(player.times[9::10], 10)
+    player.stamps[1000:] = np.maximum(player.stamps[1000:], player.stamps[1000] + 0.15)
+    with decoding(stream, "EEG", offline):
+        player.send(0, len(player.stamps), cues)
+    assert stream.problems_.keys() <= {"lost source"}
+
+
+def another_clock(calibration, test):
+    """The amplifier's clock is 1000 s ahead of the markers', whatever the stream's flags."""
+    test.crop(0, 20)
+    (stream, offline), (ours, theirs) = fitted(calibration, test), multiprocessing.Pipe()
+
+    def amplifier():
+        player = Player(test)
+        while start := theirs.recv():
+            player.stamps = start + 1000 + test.times
+            player.send()
+
+    if not unshare(NEW_CLOCK):
+        sys.exit(SKIPPED)
+    Path("/proc/self/timens_offsets").write_text("monotonic 1000 0")
+    process, cues = fork(amplifier), marker_outlet()
+    try:
+        for flags in ("by name", None, ["clocksync"]):
+            source = StreamLSL(60, name="EEG")
+            source = (
+                "EEG" if flags == "by name" else source.connect(processing_flags=flags, timeout=9)
+            )
+            with decoding(stream, source, offline):
+                start = lsl.local_clock()
+                for sample, name in cues_of(test):
+                    cues.push_sample([name], start + test.times[sample])
+                ours.send(start)
+            time.sleep(0.5)
+    finally:
+        process.kill()
+
+
+def connected_stream(calibration, test):
+    """A StreamLSL without a thread drives sliding decisions. One that differs is warned of."""
+    (stream, offline), player = fitted(calibration, test, step=1.0), Player(test)
+    source = StreamLSL(120, name="EEG").connect(acquisition_delay=None, timeout=9)
+    with decoding(stream, source, offline) as warned:
+        player.send()
+    assert warned() == ""
+    source.disconnect().connect(timeout=9).filter(1, 20).set_eeg_reference("average")
+    source.info["bads"] = ["C3"]
+    with decoding(stream, source) as warned:
+        source.disconnect()
+    for words in ("filter of its own", "reference differs", "marks C3 as bad"):
+        assert words in warned()
+
+
+def two_amplifiers(calibration, test):
+    (stream, offline), player, cues = fitted(calibration, test), Player(test), marker_outlet()
+    neighbour = signal_outlet(test.ch_names, 80.0, source_id="neighbour")
+    for name in ("EEG", None):
+        with pytest.raises(ValueError, match="several LSL streams.*'amplifier'.*'neighbour'"):
+            stream.run(name, duration=1)
+    with decoding(stream, "EEG", offline, source_id="amplifier"):
+        player.send(cues=cues)
+        assert not neighbour.has_consumers
+    _twins = [signal_outlet(test.ch_names, 80.0, name="twin") for _ in range(2)]
+    with pytest.raises(ValueError, match="several LSL streams 'twin'"):
+        stream.run("twin", duration=1)
+
+
+def no_trigger(calibration, test):
+    stream, player, cues = make_stream().fit(calibration), Player(test), marker_outlet()
+    player.markers = [(100, "LEFT"), (500, "LEFT"), (900, "cue 2")]
+    with decoding(stream, "EEG") as warned:
+        player.send(0, 2390, cues)
+        time.sleep(0.5)
+        assert "no trigger" not in warned()
+        player.send(2390, 2500)
+        wait_for(lambda: "30 s with no trigger" in warned())
+    assert 'Markers seen: LEFT (2), "cue 2" (1).' in warned()
+
+
+def late_feedback(calibration, test):
+    """When each label came decides what follows; the recording keeps that too."""
+    stream = make_stream(csp_lda("mean_pcov"), step=0.5).fit(calibration)
+    player, cues, live = Player(test), marker_outlet(), []
+    player.markers = [(sample + 300, f"feedback/{name}") for sample, name in player.markers[:-1]]
+    with decoding(stream, "EEG", record="day_raw.fif", collect=live):
+        player.send(cues=cues, marker_lag=2)
+        wait_for(lambda: live and live[-1].sample >= test.n_times - 40)
+    again = stream.reset().run(ma.io.read_recording("day_raw.fif"))
+    assert_same_decisions([d.probabilities for d in live], again)
+    on_time = stream.reset().push(test, markers=player.markers)
+    assert not np.allclose(*([d.probabilities for d in run] for run in (live, on_time)))
+
+
+def mne_lsl_player(calibration, test):
+    """mne-lsl's own player, in real time, with its annotations as markers."""
+    test.crop(1, 17)  # the first cue comes after the inlets have opened
+    test.annotations.delete(test.annotations.onset < 6)
+    stream, offline = fitted(calibration, test)
+    with PlayerLSL(test, chunk_size=8, n_repeat=1, name="EEG", annotations=True):
+        live = stream.reset().run(duration=15)
+    assert len(offline) == 2
+    assert_same_decisions([d.probabilities for d in live], offline)
+
+
+def mismatches(calibration, test):
+    """A wrong rate, channel or unit is named before anything is decoded."""
+    (stream, offline), names = fitted(calibration, test, step=1.0), test.ch_names
+    for name, channels, sfreq, message in (
+        ("fast", names, 250.0, "sampling rate is 250"),
+        ("few", names[1:], 80.0, f"missing: {names[0]}"),
+    ):
+        _outlet = signal_outlet(channels, sfreq, name=name)
+        with pytest.raises(ValueError, match=message):
+            stream.run(name, duration=5)
+    player = Player(test, unit="volts")
+    with pytest.raises(ValueError, match="not what it declares"), decoding(stream, "EEG", offline):
+        player.send(0, 40)
+    with decoding(stream, "EEG", offline, unit="uV"):
+        player.send()
 
 
 def raise_loopback():
@@ -26,175 +310,21 @@ def raise_loopback():
         fcntl.ioctl(handle, set_flags, struct.pack("16sH22x", b"lo", up))
 
 
-def wait_for(condition, seconds=60):
-    end = time.monotonic() + seconds
-    while not condition():
-        assert time.monotonic() < end, "timed out"
-        time.sleep(0.02)
-
-
-def signal_outlet(names, sfreq, unit="microvolts", name="EEG", source_id="amplifier"):
-    info = lsl.StreamInfo(name, "eeg", len(names), sfreq, "float64", source_id)
-    info.set_channel_names(names)
-    info.set_channel_types("eeg")
-    info.set_channel_units(unit)
-    return lsl.StreamOutlet(info)
-
-
-def marker_outlet():
-    return lsl.StreamOutlet(lsl.StreamInfo("cues", "Markers", 1, 0.0, "string", "presenter"))
-
-
-class Player:
-    """Sends a recording faster than real time, in µV and reversed channel order."""
-
-    def __init__(self, raw):
-        self.raw, self.sfreq = raw, raw.info["sfreq"]
-        self.samples = np.ascontiguousarray(raw.get_data()[::-1].T * 1e6)
-        self.stamps = lsl.local_clock() + raw.times
-        self.cues = marker_outlet()
-        self.open()
-
-    def open(self, source_id="amplifier"):
-        self.outlet = signal_outlet(self.raw.ch_names[::-1], self.sfreq, source_id=source_id)
-
-    def wait(self):
-        wait_for(lambda: self.outlet.has_consumers and self.cues.has_consumers)
-        time.sleep(1.5)
-
-    def send(self, start, stop, marker_lag=0.0):
-        onsets = self.raw.annotations.onset
-        for first in range(start, stop, 50):
-            last = min(first + 50, stop)
-            sent_at = np.clip((onsets + marker_lag) * self.sfreq, 0, len(self.stamps) - 1)
-            for k in np.flatnonzero((first <= sent_at) & (sent_at < last)):
-                stamp = self.stamps[0] + round(onsets[k] * self.sfreq) / self.sfreq
-                self.cues.push_sample([str(self.raw.annotations.description[k])], stamp)
-            self.outlet.push_chunk(self.samples[first:last], self.stamps[first:last])
-            time.sleep(0.01)
-
-
-def assert_same_decisions(live, offline):
-    np.testing.assert_allclose(live, [d.probabilities for d in offline], atol=1e-6)
-
-
-def command(calibration, test):
-    """The command gives the offline decisions, and saves at intervals and on Ctrl-C."""
-    make_stream(ma.MotorImageryDecoder()).fit(calibration).save("d.h5")
-    original, reference = Path("d.h5").read_bytes(), ma.read_decoder("d.h5")
-    offline, player, received = reference.run(test), Player(test), []
-    arguments = ["-m", "mne_adaptive", "stream", "d.h5", "--name", "EEG", "--save-every", "0.5"]
-    process = subprocess.Popen([sys.executable, *arguments])
-    try:
-        inlet = lsl.StreamInlet(lsl.resolve_streams(60, name="EEG-probabilities")[0])
-        inlet.open_stream()
-        player.wait()
-        player.send(0, test.n_times, marker_lag=-2)
-        wait_for(
-            lambda: received.extend(inlet.pull_chunk()[0].tolist()) or len(received) >= len(offline)
-        )
-        wait_for(Path("d-adapted.h5").exists)
-        process.send_signal(signal.SIGINT)
-        assert process.wait(60) == 0
-    finally:
-        process.kill()
-    assert_same_decisions(received, offline)
-    assert Path("d.h5").read_bytes() == original
-    saved = ma.read_decoder("d-adapted.h5").estimator_.filters_
-    np.testing.assert_allclose(saved, reference.estimator_.filters_, rtol=1e-5)
-
-
-def rough_ride(calibration, test):
-    """Late markers, a gap, a NaN burst, and a source that leaves and returns twice."""
-    stream, player, live, done = make_stream().fit(calibration), Player(test), [], []
-    player.samples[650:700] = np.nan
-    data = player.samples.T[::-1] * 1e-6
-    for lost in (slice(1300, 1340), slice(2400, 2900), slice(4000, 4500)):
-        data[:, lost] = np.nan
-    markers = [(round(a["onset"] * player.sfreq), a["description"]) for a in test.annotations]
-    offline = stream.push(data, markers=markers)
-    with ThreadPoolExecutor() as pool:
-        run = pool.submit(
-            stream.reset().run, "EEG", markers="cues", callback=live.append, stop=lambda: bool(done)
-        )
-        try:
-            player.wait()
-            player.send(0, 1300, marker_lag=4)
-            player.send(1340, 2400, marker_lag=4)
-            for start, stop, source_id in (
-                (2900, 4000, "amplifier"),
-                (4500, test.n_times, "other"),
-            ):
-                time.sleep(0.5)
-                del player.outlet
-                time.sleep(2.5)
-                player.open(source_id)
-                player.wait()
-                player.send(start, stop, marker_lag=0)
-            wait_for(lambda: run.done() or (live and live[-1].sample == offline[-1].sample))
-        finally:
-            done.append(True)
-        run.result()
-    assert [d.sample for d in live] == [d.sample for d in offline]
-    assert_same_decisions([d.probabilities for d in live], offline)
-    assert stream.problems_["lost samples"] == 50 + 40 + 500 + 500
-    assert stream.problems_["lost source"] >= 2
-
-
-def connected_stream(calibration, test):
-    """A StreamLSL drives sliding decisions until it is disconnected."""
-    from mne_lsl.stream import StreamLSL
-
-    stream, player, live = make_stream(step=1.0).fit(calibration), Player(test), []
-    offline = stream.run(test)
-    source = StreamLSL(60, name="EEG").connect(processing_flags=["clocksync"])
-    with ThreadPoolExecutor() as pool:
-        run = pool.submit(stream.reset().run, source, callback=live.append)
-        try:
-            player.wait()
-            player.send(0, test.n_times)
-            wait_for(lambda: run.done() or len(live) == len(offline))
-        finally:
-            source.disconnect()
-        run.result(30)
-    assert_same_decisions([d.probabilities for d in live], offline)
-
-
-def mne_lsl_player(calibration, test):
-    """mne-lsl's own player, in real time, with its annotations as markers."""
-    from mne_lsl.player import PlayerLSL
-
-    test.crop(2.5, 21)  # the first cue comes after the inlets have opened
-    test.annotations.delete(test.annotations.onset < 6)
-    stream = make_stream().fit(calibration)
-    offline = stream.run(test)
-    with PlayerLSL(test, chunk_size=8, n_repeat=1, name="EEG", annotations=True):
-        live = stream.reset().run("EEG", markers="EEG-annotations", duration=19)
-    assert len(offline) == 3
-    assert_same_decisions([d.probabilities for d in live], offline)
-
-
-def mismatches(calibration, test):
-    """A wrong rate, channel or unit is named before anything is decoded."""
-    stream, names = make_stream(step=1.0).fit(calibration), test.ch_names
-    outlets = [signal_outlet(names, 250.0, name="fast"), signal_outlet(names[1:], 80.0, name="few")]
-    for name, message in (("fast", "sampling rate is 250"), ("few", f"missing: {names[0]}")):
-        with pytest.raises(ValueError, match=message):
-            stream.run(name, duration=5)
-    outlets.append(signal_outlet(names, 80.0, unit="volts"))
-    for unit in (None, "uV"):
-        with ThreadPoolExecutor() as pool:
-            run = pool.submit(stream.run, "EEG", duration=4, unit=unit)
-            while not run.done():
-                outlets[-1].push_chunk(np.ascontiguousarray(test.get_data(stop=80).T * 1e6))
-                time.sleep(0.1)
-        assert run.result() if unit else "unit is not what it declares" in str(run.exception())
+def run_apart(name, raws):
+    os.mkdir(name)
+    os.chdir(name)
+    sys.stdout = sys.stderr = Path("log.txt").open("w", 1)  # noqa: SIM115
+    assert unshare(NEW_NETWORK)
+    raise_loopback()
+    globals()[name](*raws)
 
 
 if __name__ == "__main__":
-    raise_loopback()
-    from mne_lsl import lsl
-
     mne.set_log_level("error")
     warnings.simplefilter("ignore")
-    globals()[sys.argv[1]](*(mne.io.read_raw(name, preload=True) for name in sys.argv[2:]))
+    recordings = [mne.io.read_raw(name, preload=True) for name in sys.argv[1:3]]
+    make_stream().fit(recordings[0])  # what it imports is then shared
+    for scenario, child in [(name, fork(run_apart, name, recordings)) for name in sys.argv[3:]]:
+        child.join(200)
+        child.kill()
+        print(scenario, child.exitcode)

@@ -1,0 +1,70 @@
+"""What a stream holds besides its estimator, and what it gives."""
+
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .._data._trials import Signal
+from ..core._linalg import Array
+from ..core._stored import stored
+from ._buffer import SignalBuffer
+from ._schedule import Schedule
+
+
+class Decision(NamedTuple):
+    """One output of a :class:`StreamDecoder`."""
+
+    sample: int
+    """The last sample of the window, counted from the start of the stream."""
+    time: float
+    """That sample's time in seconds; on an LSL stream, its time stamp."""
+    label: Any
+    """The most probable class."""
+    probabilities: Array | None
+    """One for each of ``classes_``, if the estimator gives any."""
+
+
+@stored("StreamSetup", "layout sos class_of seen stim_channels classes")
+@dataclass(frozen=True)
+class Setup:
+    """What a stream keeps of its calibration; without one, of its first source."""
+
+    layout: Any  # of the unfiltered signal
+    sos: Array
+    class_of: dict[str, int]  # each event's class number
+    seen: list[str]  # the calibration's markers, which are ignored without a warning
+    stim_channels: list[str] = field(default_factory=list)  # those that carried its events
+    classes: Array | None = None  # of an estimator that is yet to start
+
+    def first_signal(self, window: Array) -> Signal:
+        """A window among all channels of the source, which the estimator's ``picks`` count."""
+        data = np.zeros((1, self.layout.n_input_channels, window.shape[1]))
+        data[0, self.layout.picks] = window
+        return Signal(data, self.layout.input_info, self.layout.tmin)
+
+
+@stored("StreamSelection", "onsets lag start due flashes label is_decided")
+@dataclass(frozen=True)
+class Selection:
+    """A speller's latest selection."""
+
+    onsets: list[int] = field(default_factory=list)  # of the latest flashes, earlier ones' too
+    lag: int = 0  # samples by which their markers came late
+    start: int = 0
+    due: int = 0  # the last sample of its last flash's window
+    flashes: Any = None  # while it is open
+    label: int | None = None  # feedback that came while it was open
+    is_decided: bool = False
+
+
+@stored("StreamPosition", "schedule buffer reference_checked problems selection")
+@dataclass
+class Position:
+    """How far a stream has come since its start."""
+
+    schedule: Schedule
+    buffer: SignalBuffer | None = None
+    reference_checked: bool = False
+    problems: dict[str, int] = field(default_factory=dict)
+    selection: Selection = Selection()

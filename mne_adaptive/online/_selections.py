@@ -1,0 +1,134 @@
+"""A speller's stream: each marker is a flash, and each selection gets one decision."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from .._base._estimator import checked_state
+from .._data._names import marker_key
+from ._engine import Engine
+from ._position import Decision, Selection
+from ._schedule import PAUSE, TRIAL, Task
+
+PAUSE_FACTOR = 3
+_SLOWEST_PACE = 1.0  # seconds between flashes, until the pace is known; sounds come this slowly
+_PACE_MEMORY = 31  # gaps
+_MOST_FLASHES = 2000  # a selection that never pauses is decided after these
+_PATIENCE = 0.25  # seconds that a flash waits for later time stamps to place it
+
+
+def is_speller(estimator: Any) -> bool:
+    return hasattr(estimator, "flashes")
+
+
+def flash_names(speller: Any) -> list[str]:
+    return list(map(str, speller.flashes))
+
+
+def longest_gap(onsets: Sequence[int], sfreq: float) -> int:
+    """The samples after the last of these flashes within which another belongs to them."""
+    gaps = np.diff(onsets[-_PACE_MEMORY - 1 :])
+    return round(PAUSE_FACTOR * (np.median(gaps) if len(gaps) else _SLOWEST_PACE * sfreq))
+
+
+def split_at_pauses(onsets: Sequence[int], sfreq: float) -> list[slice]:
+    """The selections that a stream would find."""
+    starts = [
+        k
+        for k, onset in enumerate(onsets)
+        if not k
+        or onset - onsets[k - 1] > longest_gap(onsets[max(k - 1 - _PACE_MEMORY, 0) : k], sfreq)
+    ]
+    return [slice(*pair) for pair in zip(starts, [*starts[1:], len(onsets)], strict=True)]
+
+
+class SpellerEngine(Engine):
+    """A selection is decided once it is sure, or else when its flashes pause."""
+
+    def patience(self, name: str) -> float:
+        return min(super().patience(name), _PATIENCE)
+
+    def are_alike(self, first: str, second: str) -> bool:
+        return False
+
+    def finish(self) -> Iterator[Decision]:
+        yield from self._decide_selection()
+
+    def _has_calibrated_triggers(self) -> bool:
+        return True
+
+    def _detail(self, trigger: str | None) -> int:
+        if trigger is None:
+            raise ValueError("A speller must know what flashed. Give markers as (sample, name).")
+        return self._trigger_numbers[marker_key(trigger)]
+
+    def _plan(self, tasks: list[Task]) -> None:
+        """A pause is waited for as much longer as the flashes' markers come late."""
+        super()._plan(tasks)
+        if onsets := [onset for _, kind, onset, _ in tasks if kind == TRIAL]:
+            self._change(lag=max(self.n_samples - min(onsets), 0))
+
+    def _do(self, task: Task) -> Iterator[Decision]:
+        due, kind, sample, detail = task
+        selection, schedule = self.position.selection, self.position.schedule
+        if kind == TRIAL:
+            yield from self._take_flash(due, sample, self.triggers[detail])
+        elif kind == PAUSE:
+            goes_on = schedule.open_trial_due(sample + detail) is not None
+            if sample == selection.onsets[-1] and not goes_on:
+                yield from self._decide_selection()
+        elif (
+            selection.flashes is not None
+            and selection.label is None
+            and sample >= selection.start
+            and schedule.open_trial_due(sample) is None
+        ):
+            self._change(label=detail)
+        else:
+            self._take_feedback(sample, detail)
+
+    def _change(self, **fields: Any) -> Selection:
+        self.position.selection = replace(self.position.selection, **fields)
+        return self.position.selection
+
+    def _take_flash(self, due: int, onset: int, name: str) -> Iterator[Decision]:
+        onsets, layout = self.position.selection.onsets, self.setup.layout
+        if onsets and onset <= onsets[-1]:
+            if onset not in onsets:
+                self.report("late markers")
+            return
+        if not onsets or onset - onsets[-1] > longest_gap(onsets, layout.sfreq):
+            yield from self._decide_selection()
+            self._change(start=onset, is_decided=False)
+        selection = self._change(onsets=[*onsets[-_PACE_MEMORY:], onset])
+        gap, schedule = longest_gap(selection.onsets, layout.sfreq), self.position.schedule
+        schedule.add(max(onset + gap + selection.lag, due), PAUSE, onset, gap)
+        start = due - layout.n_times + 1
+        if selection.is_decided or schedule.is_bad(start):
+            return
+        if (window := self._read_window(start, report=True)) is None:
+            return
+        model: Any = self._state_for(window).model
+        new = model.flashes(self._signal(window), [name])
+        flashes = new if selection.flashes is None else selection.flashes + new
+        self._change(flashes=flashes, due=due)
+        if model.is_sure(flashes):
+            yield from self._decide_selection()
+        elif len(flashes) >= _MOST_FLASHES:
+            yield from self._decide_selection()
+            self._change(start=onset + 1, is_decided=False)
+
+    def _decide_selection(self) -> Iterator[Decision]:
+        selection, schedule = self.position.selection, self.position.schedule
+        if selection.flashes is None:
+            return
+        state = checked_state(self.estimator)
+        trace = state.model.trace([selection.flashes])
+        decision = self._decision(state, trace, selection.due)
+        self._change(flashes=None, label=None, is_decided=True)
+        schedule.remember(selection.start, self._learn(state, trace))
+        if selection.label is not None:
+            self._teach(selection.start, selection.label)
+        yield decision

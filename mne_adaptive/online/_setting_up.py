@@ -1,0 +1,128 @@
+"""Set a stream up: from a calibration, or from the channels of its first source."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import mne
+import numpy as np
+from sklearn.base import clone
+
+from .._base._classifier import FeatureClassifier
+from .._base._estimator import Adaptive, checked_state, state_of
+from .._data._channels import Layout
+from .._data._classes import check_classes, choose_classes, count_names
+from .._data._cutting import cut_epochs, window_samples
+from .._data._filter import design_filter, with_band
+from .._data._kinds import kinds_by_name
+from .._data._markers import channels_of, collect_markers, find_name
+from .._data._names import quote_names
+from .._data._stim import Marker
+from .._data._survey import retype, survey
+from .._data._trials import Signal
+from .._support._checks import list_of, warn
+from ._pipeline import as_adaptive
+from ._position import Setup
+from ._selections import flash_names, is_speller, split_at_pauses
+
+_NO_TRIALS = "No trial fits into the recording outside BAD annotations."
+
+
+@dataclass(frozen=True)
+class Recipe:
+    """A stream's parameters."""
+
+    estimator: Any
+    band: tuple[float | None, float | None]
+    window: tuple[float, float]
+    events: Any
+    stim_channel: Any
+
+    def runner(self) -> Adaptive:
+        runner = as_adaptive(clone(self.estimator))
+        if not hasattr(runner, "predict") or isinstance(runner, FeatureClassifier):
+            raise TypeError(
+                "estimator must be a classifier for signals, such as MotorImageryDecoder() or "
+                "make_pipeline(AdaptiveCSP(), AdaptiveLDA())."
+            )
+        return runner
+
+    def calibrate(self, raws: Sequence[mne.io.BaseRaw], y: Any) -> tuple[Adaptive, Setup]:
+        runner = self.runner()
+        spells = is_speller(runner)
+        if y is not None and not spells:
+            raise ValueError("A stream takes its labels from the events. Use events= to map them.")
+        wanted = flash_names(runner) if spells else self._event_names()
+        stims = [survey(raw, self.stim_channel).stims for raw in raws]
+        runs = [collect_markers(*pair, wanted or ()) for pair in zip(raws, stims, strict=True)]
+        names = self._flashed(runs, wanted or []) if spells else choose_classes(runs, wanted)
+        cut = [self._cut(*parts, names) for parts in zip(raws, runs, stims, strict=True)]
+        if not (epochs := [part for part in cut if part is not None]):
+            raise ValueError(_NO_TRIALS)
+        if spells:
+            onsets = [part.events[:, 0].tolist() for part in epochs]
+            pauses = (split_at_pauses(o, raws[0].info["sfreq"]) for o in onsets)
+            runner.fit([e[k] for e, ks in zip(epochs, pauses, strict=True) for k in ks], y)
+            label_of = {str(symbol): symbol for symbol in runner.classes_.tolist()}
+        else:
+            given = self.events.values() if isinstance(self.events, dict) else names
+            label_of = dict(zip(names, given, strict=True))
+            labels = [label_of[names[code - 1]] for part in epochs for code in part.events[:, 2]]
+            runner.fit(epochs, np.array(labels))
+        model: Any = state_of(runner).model
+        info, classes = raws[0].info, model.classes.tolist()
+        return runner, Setup(
+            _unfiltered(model.layout, info),
+            design_filter(*self.band, info["sfreq"]),
+            {name: classes.index(label) for name, label in label_of.items() if label in classes},
+            list(count_names(runs)),
+            sorted({channel for run in runs for channel in channels_of(run, names)}),
+        )
+
+    def start(self, info: mne.Info, kinds: dict[str, str]) -> tuple[Adaptive, Setup]:
+        """Ask a copy, on noise, which channels and classes the estimator will have."""
+        runner, sfreq, typed = self.runner(), info["sfreq"], info.copy()
+        sos, (first, n_times) = design_filter(*self.band, sfreq), window_samples(self.window, sfreq)
+        retype(typed, kinds | kinds_by_name(info.ch_names, info.get_channel_types()))
+        filtered = with_band(typed, *self.band)
+        noise = 1e-5 * np.random.default_rng(0).standard_normal((1, info["nchan"], n_times))
+        model: Any = checked_state(clone(runner), Signal(noise, filtered, first / sfreq)).model
+        used = model.layout.picks, info["nchan"], n_times, first / sfreq
+        layout = Layout(*used, mne.pick_info(typed, used[0]), sfreq, input_info=filtered)
+        classes = model.classes.tolist()
+        label_of = {str(label): label for label in classes}
+        if self.events is not None and not is_speller(runner):
+            given = self.events.values() if isinstance(self.events, dict) else self._event_names()
+            if unknown := [label for label in given if str(label) not in label_of]:
+                raise ValueError(
+                    f"events names {quote_names(unknown)}, but the estimator's classes are "
+                    f"{quote_names(classes)}. Map each marker to one of them with a dict."
+                )
+            pairs = zip(self._event_names(), given, strict=True)
+            label_of = {name: label_of[str(label)] for name, label in pairs}
+        class_of = {name: classes.index(label) for name, label in label_of.items()}
+        return runner, Setup(layout, sos, class_of, [], classes=model.classes)
+
+    def _event_names(self) -> Any:
+        return None if self.events is None else list(map(str, list_of(self.events)))
+
+    @staticmethod
+    def _flashed(runs: list[list[Marker]], flashes: list[str]) -> list[str]:
+        counts = count_names(runs)
+        present = [name for name in flashes if find_name(name, counts)]
+        check_classes(present or flashes, counts)
+        return present
+
+    def _cut(self, raw: mne.io.BaseRaw, run: list[Marker], stims: Any, names: list[str]) -> Any:
+        epochs = cut_epochs(raw, run, names, self.band, self.window)
+        types = dict(zip(raw.ch_names, raw.get_channel_types(), strict=True))
+        if epochs is not None and (leaks := [name for name in stims if types[name] == "eeg"]):
+            warn(f"{quote_names(leaks)} is typed as EEG but carries triggers. It is not decoded.")
+            retype(epochs.info, dict.fromkeys(leaks, "stim"))
+        return epochs
+
+
+def _unfiltered(layout: Layout, info: mne.Info) -> Layout:
+    rows = np.array([info.ch_names.index(name) for name in layout.names()])
+    used = mne.pick_info(info, rows)
+    return replace(layout, picks=rows, n_input_channels=info["nchan"], info=used)

@@ -1,0 +1,141 @@
+"""What a live source says of its channels, and how they map to the decoder's."""
+
+from collections import Counter
+from dataclasses import dataclass
+from typing import Any
+
+import mne
+import numpy as np
+
+from ..._data._agreement import OTHER_UNIT, difference_notices
+from ..._data._channels import Layout, marked_bad, match_channels
+from ..._data._filter import filter_causally
+from ..._data._kinds import kind_by_type
+from ..._data._names import match_names, quote_names
+from ..._data._units import guess_volts_per_unit, volts_per_unit
+from ..._support._checks import warn
+from ...core._linalg import Array
+from ._inlet import Inlet, declared
+
+_VOLTAGES = ("eeg", "seeg", "ecog", "dbs", "eog", "ecg", "emg")
+Band = tuple[float | None, float | None]
+
+
+@dataclass(frozen=True, eq=False)
+class Description:
+    info: mne.Info
+    factors: Array  # to volts and teslas; NaN where no unit is declared
+    filters: list[tuple[Band, Array]] | None = None  # of a StreamLSL, with the rows of each
+
+
+def _kind(declared_type: Any, otherwise: str = "eeg") -> str:
+    text = str(declared_type or "").strip().lower()
+    known = mne.io.get_channel_type_constants(include_defaults=False)
+    return text if text in known else kind_by_type(text) if text else otherwise
+
+
+def describe_inlet(inlet: Inlet) -> Description:
+    names = inlet.ch_names
+    if None in names or inlet.found.sfreq <= 0 or inlet.found.dtype == "string":
+        raise ValueError(
+            "The LSL stream declares no channel names or no regular sampling rate, so it "
+            "cannot be matched to the calibration. Set them in the acquisition software."
+        )
+    # A repeated name then matches nothing, which is an error only if it is needed.
+    counts = Counter(names)
+    unique = [name if counts[name] == 1 else f"{name} #{k + 1}" for k, name in enumerate(names)]
+    info = mne.create_info(unique, inlet.found.sfreq, list(map(_kind, inlet.ch_types)))
+    return Description(info, np.array(list(map(volts_per_unit, inlet.units)), float))
+
+
+def describe_connected(stream: Any) -> Description:
+    info = stream.info.copy()
+    if info["sfreq"] <= 0:
+        raise ValueError("The stream has no regular sampling rate. Pass that of the signal.")
+    if (sinfo := getattr(stream, "sinfo", None)) is not None:  # mne-lsl knows no type "trigger"
+        reads = sinfo.get_channel_names, sinfo.get_channel_types
+        for name, kind in zip(*(declared(read, sinfo.n_channels) for read in reads), strict=True):
+            if name in info.ch_names and _kind(kind) == "stim":
+                info.set_channel_types({name: "stim"}, on_unit_change="ignore")
+    filters = [((f["l_freq"], f["h_freq"]), f["picks"]) for f in stream.filters]
+    return Description(info, 10.0 ** np.array([int(c["unit_mul"]) for c in info["chs"]]), filters)
+
+
+class Wiring:
+    """Turns a source's samples into those of the run's channels, in volts.
+
+    The run's channels, ``ch_names``, are those that the source had at its start.
+    """
+
+    def __init__(
+        self, description: Description, layout: Layout, ch_names: list[str], unit: str | None
+    ) -> None:
+        self.description, self._layout, info = description, layout, description.info
+        matched = match_channels(layout, info, info["nchan"])
+        self.rows = np.arange(info["nchan"]) if matched is None else matched
+        self.types = np.array(info.get_channel_types(), object)
+        self.types[self.rows] = layout.types()
+        self._is_voltage = np.isin(self.types, _VOLTAGES)
+        self._factors = np.where(self.types == "stim", 1.0, description.factors)
+        if unit is not None:
+            self._factors[self._is_voltage] = volts_per_unit(unit)
+        self._is_unitless = np.isnan(self._factors)
+        self._factors[self._is_unitless] = 1.0
+        bad = marked_bad(layout, info)
+        self._bad = self.rows[:0] if bad is None else self.rows[bad]
+        self._order = [-1 if k is None else k for k in match_names(ch_names, info.ch_names)]
+
+    def keep_as_sent(self, rows: list[int]) -> None:
+        """Codes have no unit, whatever their channel declares."""
+        self._factors[[self._order[row] for row in rows]] = 1.0
+
+    def convert(self, samples: Array) -> Array:
+        """From times × the source's channels to the run's channels × times."""
+        scaled = np.full((samples.shape[1] + 1, len(samples)), np.nan)  # the last: absent ones
+        scaled[:-1] = samples.T * self._factors[:, None]
+        scaled[self._bad] = 0
+        return scaled[self._order]
+
+    def settle_unit(self, samples: Array, sos: Array) -> None:
+        """Compare the first samples with the calibration; without one, guess a missing unit."""
+        chunk, usual = samples.T[self.rows] * self._factors[self.rows, None], self._layout.variances
+        if usual is None:
+            self._factors[self._is_voltage & self._is_unitless] = guess_volts_per_unit(chunk)
+            return
+        live = (usual > 0) & np.isfinite(chunk).all(axis=1) & (chunk != chunk[:, :1]).any(axis=1)
+        if not live.any():
+            return
+        ratio = np.sqrt(np.median(filter_causally(sos, chunk[live])[0].var(axis=1) / usual[live]))
+        if not 1 / OTHER_UNIT < ratio < OTHER_UNIT:
+            raise ValueError(
+                f"The stream's amplitude is {ratio:.0e} times the calibration's, so its unit is "
+                "not what it declares. Name the true one: unit='V', 'mV' or 'uV' (--unit)."
+            )
+
+    def warn_of_differences(self) -> None:
+        """Say what a StreamLSL does to its samples that the calibration did not have."""
+        info, old, filters = self.description.info, self._layout.info, self.description.filters
+        if filters is None or old is None or self._layout.variances is None:
+            return
+        names = [info.ch_names[row] for row in self.rows]
+        for (low, high), rows in filters:
+            edges = (low, old["highpass"]), (high, old["lowpass"])
+            same = all(now is None or abs(now - then) <= 0.01 * then for now, then in edges)
+            if not same and np.isin(rows, self.rows).any():
+                warn(
+                    f"The stream has a filter of its own ({low} to {high} Hz), so its pass band "
+                    "differs from the calibration's. Remove it with del_filter(): the decoder "
+                    "filters by itself."
+                )
+        if bool(info["custom_ref_applied"]) != bool(old["custom_ref_applied"]):
+            warn(
+                "The stream's EEG reference differs from the calibration's. Call "
+                "set_eeg_reference on both alike."
+            )
+        if len(self._bad):
+            warn(
+                f"The stream marks {quote_names([info.ch_names[row] for row in self._bad])} as "
+                "bad, unlike the calibration. The decoder goes without them."
+            )
+        for notice in difference_notices(info, names, old):
+            warn(notice)
