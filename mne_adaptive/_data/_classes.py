@@ -51,11 +51,11 @@ def count_names(runs: Iterable[Iterable[Marker]]) -> dict[str, int]:
     return dict(sorted(Counter(marker.name for run in runs for marker in run).items()))
 
 
-def choose_classes(runs: Runs, wanted: Any = None) -> list[str]:
+def choose_classes(runs: Runs, wanted: Any = None, least: int = 2) -> list[str]:
     """Check the wanted classes and spell them as the recordings do; for None, find them."""
     counts = count_names(runs)
     if wanted is not None or not counts:
-        return check_classes(wanted or (), counts)
+        return check_classes(wanted or (), counts, least)
     ignored = _bookkeeping(counts, len(runs))
     by_source: dict[str, list[list[Marker]]] = defaultdict(lambda: [[] for _ in runs])
     for index, run in enumerate(runs):
@@ -79,7 +79,7 @@ def choose_classes(runs: Runs, wanted: Any = None) -> list[str]:
     return list(names)
 
 
-def check_classes(wanted: Any, counts: dict[str, int]) -> list[str]:
+def check_classes(wanted: Any, counts: dict[str, int], least: int = 2) -> list[str]:
     """Spell the wanted classes as they are among the counted markers."""
     if not counts:
         raise ValueError(
@@ -91,7 +91,7 @@ def check_classes(wanted: Any, counts: dict[str, int]) -> list[str]:
     available = f"Available: {quote_names(counts)}."
     if unknown := [name for name, match in zip(asked, found, strict=True) if match is None]:
         raise ValueError(f"Unknown event {quote_names(unknown)}. {available}")
-    if len(set(found)) < max(len(found), 2):
+    if len(set(found)) < max(len(found), least):
         raise ValueError(
             f"Decoding needs two or more distinct events; got {quote_names(asked)}. {available}"
         )

@@ -10,16 +10,18 @@ from ..core._linalg import Array
 # from their digits: "EEG EOG1-REF" is "eeg eog 1 ref".
 _WORDS = {
     "stim": r"sti|stim|stimul(us|i|ation)\w*|trig|trg|\w*triggers?|markers?|marks?|mrk|mkr|status"
-    r"|events?|event(id|code|marker)s?|ttl|dtrig|din|uppt|udio|digi|digital|labels?|class|cue",
+    r"|events?|event(id|code|marker)s?|ttl|dtrig|din|uppt|udio|digi|digital|labels?|class|cue"
+    r"|target|condition",
     "eog": r"[a-z]{0,2}eog[a-z]{0,5}|eyes?|[lr]eye|eye[lr]|ocular|blinks?|gaze|pupil|^(eeg )?[lr]oc"
-    r"|^(io|lo|so)( [12])?$",
+    r"|[hv]eo[a-z]?|^(io|lo|so)( [12])?$|^[lr][hv]e$",
     "ecg": r"[a-z]?e[ck]g[a-z]{0,5}|heart\w*|cardi\w+",
-    "emg": r"[a-z]{0,5}emg[a-z]{0,5}|muscle|chin|submental|[lr]?leg",
+    "emg": r"[a-z]{0,5}emg[a-z]{0,5}|muscle|chin|submental|[lr]?leg|fdi|apb|adm|fcr|ecr"
+    r"|[bt]r?iceps|deltoid|flexor|extensor|tibialis|masseter|zygomatic\w*|corrugator",
     "misc": r"acc[xyz]?|accel\w*|gyro\w*|mag ?[xyz]|magneto\w*|[xyz] dir|^[xyz]$|motion|mot|imu"
     r"|quat\w*|resp\w*|breath\w*|airflow|thor(ax)?|abd(o|omen)?|snore|gsr|eda|ppg|pleth|pulse|hr"
     r"|s[ap]o 2|temp|temperature|aux|misc|erg|analog|^(pol )?dc \d+|photo\w*|photic|audio|mic"
     r"|force|counter|^sample|index|packet\w*|time|timestamps?|battery|cq|eq|quality|impedances?"
-    r"|interpolated|validation",
+    r"|interpolated|validation|bip|sync|diode|light|roll|pitch|yaw|gonio\w*|ibi|bursts|suppr",
 }
 _PATTERNS = {kind: re.compile(rf"\b(?:{words})\b") for kind, words in _WORDS.items()}
 # BioSemi's loose electrodes beside a cap; on a board without a cap they are the EEG.

@@ -27,28 +27,41 @@ def find_markers(
     rows = stim_rows(raw.ch_names, raw.get_channel_types(), stim_channel)
     traces = raw.get_data(rows, verbose="error") if rows else ()
     stims = {raw.ch_names[row]: trace for row, trace in zip(rows, traces, strict=True)}
-    return collect_markers(raw, stims, wanted)
+    return collect_markers(raw, stims, wanted, prefer_codes=stim_channel is not None)
 
 
 def collect_markers(
-    raw: mne.io.BaseRaw, stims: dict[str, Array], wanted: Collection[str] = ()
+    raw: mne.io.BaseRaw,
+    stims: dict[str, Array],
+    wanted: Collection[str] = (),
+    prefer_codes: bool = False,
 ) -> list[Marker]:
     """As ``find_markers``, from stim channels that were read already."""
     sfreq = raw.info["sfreq"]
     codes = _tell_channels_apart(_decode(stims, sfreq, wanted), wanted)
-    # Some readers give each code as an annotation too.
-    near = range(-settle_samples(sfreq), settle_samples(sfreq) + 1)
-    coded = {(marker.sample, marker.name) for marker in codes}
     starts, stops, names = annotated_spans(raw)
     keep = ~starts_with(names, "bad", "edge")
-    notes = {
-        (start, name): Marker(start, name, "", stop - start)
-        for start, stop, name in zip(
-            *(a[keep].tolist() for a in (starts, stops, names)), strict=True
-        )
-        if not (coded and any((start + shift, name) in coded for shift in near))
-    }
-    return sorted([*notes.values(), *codes])
+    spans = zip(*(column[keep].tolist() for column in (starts, stops, names)), strict=True)
+    notes = {(start, name): Marker(start, name, "", stop - start) for start, stop, name in spans}
+    return sorted(_each_once(list(notes.values()), codes, settle_samples(sfreq), prefer_codes))
+
+
+def _each_once(
+    notes: list[Marker], codes: list[Marker], near: int, prefer_codes: bool
+) -> list[Marker]:
+    """Annotations often repeat the codes. If they differ, someone has corrected or pruned them."""
+    n_notes, n_codes = (Counter(marker.name for marker in side) for side in (notes, codes))
+    if prefer_codes:
+        return [note for note in notes if note.name not in n_codes] + codes
+    repeated = {name for name, count in n_codes.items() if 2 * n_notes[name] >= count}
+
+    def around(markers: list[Marker]) -> set[tuple[int, str]]:
+        both = [m for m in markers if m.name in n_notes and m.name in n_codes]
+        return {(m.sample + shift, m.name) for m in both for shift in range(-near, near + 1)}
+
+    noted, coded = around(notes), around(codes)
+    kept = [code for code in codes if code.name not in repeated or code[:2] in noted]
+    return kept + [note for note in notes if note[:2] not in coded]
 
 
 def _decode(stims: dict[str, Array], sfreq: float, wanted: Collection[str]) -> list[Marker]:

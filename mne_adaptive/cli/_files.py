@@ -7,7 +7,7 @@ from typing import Any
 import mne
 
 from .._support._checks import check_output
-from ..evaluation._table import html_notes
+from ..evaluation._report import add_data_notes
 from ..io import read_decoder
 from ..io._recording import Recording
 from ..io._settings import Preprocessing
@@ -40,9 +40,9 @@ def deliver_result(result: Any, arguments: Namespace, notes: list[str]) -> None:
         result.to_csv(arguments.csv, overwrite=True)
         print(f"Wrote {arguments.csv}")
     if arguments.report:
-        report = mne.Report(title="Static and adaptive decoding")
-        report.add_html(html_notes(notes), title="Data")
-        result.to_report(report).save(arguments.report, open_browser=False, overwrite=True)
+        report = result.to_report()
+        add_data_notes(report, notes)
+        report.save(arguments.report, open_browser=False, overwrite=True)
         print(f"Wrote {arguments.report}")
 
 

@@ -13,7 +13,7 @@ from .._data._kinds import kind_by_name
 from .._data._units import volts_per_unit
 from ..core._linalg import Array
 from ._errors import UnreadableError
-from ._numbers import decimal_mark, is_missing, is_number, read_number
+from ._numbers import decimal_marks, is_missing, is_number, read_number
 from ._text import clean_cell, read_text
 
 Row = list[str]
@@ -40,8 +40,7 @@ class _Shape:
     """What the rows of samples look like."""
 
     separator: str
-    mark: str
-    numeric: list[int]
+    numeric: dict[int, str]  # the columns of numbers, each with its decimal mark
     filled: list[int]  # the numeric columns that are hardly ever empty
     width: int
 
@@ -65,7 +64,11 @@ class _Shape:
         numeric = [k for k, share in enumerate(shares) if share > 0.5]
         filled = [k for k, share in enumerate(shares) if share > 0.98]
         width = max(k for k, column in enumerate(columns) if any(column)) + 1
-        return cls(separator, decimal_mark(columns[k] for k in numeric), numeric, filled, width)
+        marks = decimal_marks(columns[k] for k in numeric)
+        return cls(separator, dict(zip(numeric, marks, strict=True)), filled, width)
+
+    def is_mostly_numbers(self, line: str) -> bool:
+        return 2 * sum(map(is_number, _split(line, self.separator))) > len(self.numeric)
 
     def holds_sample(self, line: str) -> bool:
         row = _split(line, self.separator)
@@ -86,6 +89,10 @@ def read_columns(path: Path) -> tuple[str, list[Column]]:
         lines = [line.strip('"') for line in lines]
     shape = _Shape.find(lines)
     first = next((k for k, line in enumerate(lines) if shape.holds_sample(line)), len(lines))
+    while first and shape.is_mostly_numbers(lines[first - 1]):
+        if not _find_header(lines[max(first - _MARGIN, 0) : first - 1], shape)[0]:
+            break  # channels that are named by numbers
+        first -= 1  # a spoilt sample, which must not pass for the header
     ends = range(len(lines), max(first, len(lines) - _MARGIN), -1)
     end = next((k for k in ends if shape.holds_sample(lines[k - 1])), len(lines))
     header, units = _find_header(lines[max(first - _MARGIN, 0) : first], shape)
@@ -94,19 +101,20 @@ def read_columns(path: Path) -> tuple[str, list[Column]]:
         names.insert(0, "")  # R gives its row numbers no header
     names = names or [""] * shape.width
     # A column of markers may hold a word after any number of zeros.
-    numeric = {k for k in shape.numeric if k < len(names) and kind_by_name(names[k]) != "stim"}
+    codes = [k for k, name in enumerate(names) if kind_by_name(name) == "stim"]
+    numeric = {k: mark for k, mark in shape.numeric.items() if k not in codes}
     rows = _body(lines, first, end, shape, header, len(names))
     blocks = []
     while block := list(islice(rows, _BLOCK_ROWS)):
         numbers, cells = zip(*block, strict=True)
         blocks.append(
             [
-                _numbers(column, numbers, names[k], shape.mark) if k in numeric else _texts(column)
+                _numbers(column, numbers, names[k], numeric[k]) if k in numeric else _texts(column)
                 for k, column in enumerate(zip(*cells, strict=True))
             ]
         )
     values = [np.concatenate(parts) for parts in zip(*blocks, strict=True)]
-    columns = [Column(n, _as_codes(v, shape.mark)) for n, v in zip(names, values, strict=True)]
+    columns = [Column(n, _as_codes(v)) for n, v in zip(names, values, strict=True)]
     return "\n".join(lines[:first]), columns
 
 
@@ -137,7 +145,7 @@ def _body(
     lines: list[str], first: int, end: int, shape: _Shape, header: Row, width: int
 ) -> Iterator[tuple[int, Row]]:
     """Each row with its line number, at the header's width."""
-    body = (line.strip() if shape.separator == " " else line for line in lines[first:end])
+    body = (f"{line.strip() if shape.separator == ' ' else line}\n" for line in lines[first:end])
     reader = csv.reader(body, delimiter=shape.separator, skipinitialspace=True)
     needed = max(shape.filled, default=0) + 1
     for row in reader:
@@ -180,14 +188,14 @@ def _texts(cells: tuple[str, ...]) -> Array:
     return np.array([cleaned[cell] for cell in cells], object)
 
 
-def _as_codes(values: Array, mark: str) -> Array:
+def _as_codes(values: Array) -> Array:
     """Give a column that was read as text its numbers, if it holds nothing else."""
     if values.dtype != object:
         return values
     truths = {"true": 1.0, "false": 0.0}
     try:
         numbers = {
-            c: truths[c.lower()] if c.lower() in truths else read_number(c, mark)
+            c: truths[c.lower()] if c.lower() in truths else read_number(c, ".")
             for c in set(values)
         }
     except ValueError:

@@ -1,6 +1,5 @@
 """Read a study's manifest, however a person or a spreadsheet saved it."""
 
-import codecs
 import csv
 import glob
 import io
@@ -10,6 +9,8 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
+from ._text import clean_cell, is_spreadsheet, marked_encoding
+
 Subjects = dict[str, tuple[list[Path], list[Path]]]
 
 _COLUMNS = {
@@ -17,23 +18,13 @@ _COLUMNS = {
     "calibration": r"(calibration|train|training)(file|path)?s?",
     "test": r"test(file|path)?s?",
 }
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
-_INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u200e\u200f\x1a"))
 
 
 def _decode(content: bytes, encoding: str | None, path: Path) -> str:
-    if content.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
+    if is_spreadsheet(content):
         raise ValueError(f"{path} is a spreadsheet, not text. Save it as CSV UTF-8.")
-    marked = next((name for mark, name in _MARKS if content.startswith(mark)), None)
-    if marked is None and b"\0" in content[:4]:
-        marked = "utf-16-be" if content[0] == 0 else "utf-16-le"
     try:
-        return content.decode(marked or encoding or "utf-8")
+        return content.decode(marked_encoding(content) or encoding or "utf-8")
     except LookupError:
         raise ValueError(f"There is no encoding {encoding!r}. Try cp1252 or mac_roman.") from None
     except UnicodeDecodeError as error:
@@ -45,14 +36,10 @@ def _decode(content: bytes, encoding: str | None, path: Path) -> str:
         ) from None
 
 
-def _clean(cell: str) -> str:
-    return unicodedata.normalize("NFC", cell.translate(_INVISIBLE)).strip()
-
-
 def _rows(text: str, separator: str) -> Iterator[tuple[int, list[str]]]:
     reader = csv.reader(io.StringIO(text, newline=None), delimiter=separator, skipinitialspace=True)
     for row in reader:
-        yield reader.line_num, [_clean(cell) for cell in row]
+        yield reader.line_num, [clean_cell(cell) for cell in row]
 
 
 def _roles(row: list[str]) -> list[str | None]:

@@ -40,21 +40,30 @@ def _own_mark(text: str) -> str | None:
     return marks[-1] if marks.count(marks[-1]) == 1 else ".,"[marks[-1] == "."]
 
 
-def decimal_mark(columns: Iterable[Iterable[str]]) -> str:
-    """Find a table's decimal mark from the numbers that leave no doubt."""
+def decimal_marks(columns: Iterable[Iterable[str]]) -> list[str]:
+    """Each column's decimal mark, from the numbers that leave no doubt: its own first."""
     numbers = [[_plain(cell) for cell in column if is_number(cell)] for column in columns]
-    votes = Counter(mark for column in numbers for text in column if (mark := _own_mark(text)))
-    if votes:
-        return votes.most_common(1)[0][0]
-    with_comma = [column for column in numbers if any("," in text for text in column)]
-    for column in with_comma:
-        if not all("," in text for text in column):
-            example = next(text for text in column if "," in text)
-            raise UnreadableError(
-                f"the comma in {example} may mark decimals or thousands. Save the numbers "
-                "without thousands separators"
-            )
-    return "," if with_comma else "."
+    votes = [Counter(filter(None, map(_own_mark, column))) for column in numbers]
+    proven = set().union(*votes)
+    return [
+        own.most_common(1)[0][0] if own else _doubtful_mark(column, proven)
+        for column, own in zip(numbers, votes, strict=True)
+    ]
+
+
+def _doubtful_mark(column: list[str], proven: set[str]) -> str:
+    """For a column whose marks all stand before three last digits."""
+    marked = [text for text in column if _GROUPED.fullmatch(text)]
+    mark = marked[0][-4] if marked else "."
+    in_all = len(marked) == len(column)
+    if not marked or mark in proven or (not proven and (in_all or mark == ".")):
+        return mark
+    if proven and not in_all:  # so only the large numbers have it
+        return next(iter(proven))
+    raise UnreadableError(
+        f"the mark in {marked[0]} may set off decimals or thousands. Save all numbers with one "
+        "decimal mark, and without thousands separators"
+    )
 
 
 def read_number(cell: str, mark: str) -> float:

@@ -152,7 +152,10 @@ def _examine(name: str, inst: Any, settings: Preprocessing, wanted: Sequence[str
         )
     for notice in unapplied_notices(inst.info, [inst.ch_names[row] for row in rows]):
         warn(notice)
-    markers = collect_markers(inst, found.stims, wanted) if is_raw else _epoch_markers(inst)
+    if is_raw:
+        markers = collect_markers(inst, found.stims, wanted, settings.stim_channel is not None)
+    else:
+        markers = _epoch_markers(inst)
     return Recording(name, inst, markers, rows, left_out, found.swing)
 
 

@@ -47,6 +47,7 @@ def find_classes(
     settings: Preprocessing,
     known: Sequence[str] = (),
     role: str = "",
+    least: int = 2,
 ) -> list[str]:
     """The classes of these recordings: the ``known`` ones, the events, or else their own."""
     runs = [recording.markers for recording in recordings]
@@ -59,7 +60,7 @@ def find_classes(
     try:
         if known:
             check_classes(known, counts)
-        return list(known) or choose_classes(runs, wanted)
+        return list(known) or choose_classes(runs, wanted, least)
     except ValueError as error:
         place = f"{file_names(recordings)}, the {role} files" if role else file_names(recordings)
         raise ValueError(f"In {place}: {error}") from None

@@ -25,7 +25,7 @@ _RATE = re.compile(
 )
 _TIME = re.compile(r"time|^(t|ts|sec(ond)?s?|ms|date|zeit\w*|temps|tiempo)(\W|_|$)", re.IGNORECASE)
 _SECONDS_PER = {"s": 1.0, "sec": 1.0, "ms": 1e-3, "msec": 1e-3, "us": 1e-6, "µs": 1e-6, "ns": 1e-9}
-_WITH_UNIT = re.compile(r"(.+?)(?:\s*[(\[](.+)[)\]]|[ _/](\w+))")
+_WITH_UNIT = re.compile(r"(.+?)(?:\s*[(\[（](.+)[)\]）]|[ _/](\w+))")
 # If some columns are named so, the others hold what a headband computed from them.
 _RAW_SIGNAL = re.compile(r"RAW_|EXG Channel|EEG\.", re.IGNORECASE)
 _NO_SIGNAL = re.compile(

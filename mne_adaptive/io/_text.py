@@ -13,7 +13,7 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
-_INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u200e\u200f\x1a"))
+_INVISIBLE = dict.fromkeys(map(ord, "\0\ufeff\u200b\u200e\u200f\x1a"))
 # The same bytes in every Western code page of Windows.
 _UNAMBIGUOUS = set("µ°²\xa0")
 
@@ -36,7 +36,7 @@ def read_text(path: Path) -> str:
     if is_spreadsheet(content):
         raise UnreadableError("it is a spreadsheet, not text. Save it as CSV UTF-8")
     try:
-        return content.decode(marked_encoding(content) or "utf-8").lstrip("\ufeff")
+        return content.decode(marked_encoding(content) or "utf-8").translate(_INVISIBLE)
     except UnicodeDecodeError:
         text = content.decode("cp1252", "replace")
     if any(not letter.isascii() for letter in set(text) - _UNAMBIGUOUS):
@@ -48,6 +48,6 @@ def read_text(path: Path) -> str:
 
 
 def clean_cell(cell: str) -> str:
-    if cell.isascii() and "\x1a" not in cell:
+    if cell.isascii() and cell.isprintable():
         return cell.strip()
     return unicodedata.normalize("NFC", cell.translate(_INVISIBLE)).strip()

@@ -81,7 +81,7 @@ def read_trials(
     settings = Preprocessing.choose({}, events, edges, window, **options)
     single = isinstance(fnames, str | PathLike | mne.io.BaseRaw | mne.BaseEpochs)
     recordings = open_runs([fnames] if single else list(fnames), settings)
-    classes = find_classes(recordings, settings)
+    classes = find_classes(recordings, settings, least=1)
     runs = with_trials(recordings, classes)
     standard = Standard.common_to(runs)
     parts = [_Part.plan(run, standard, classes, settings) for run in runs]
