@@ -163,12 +163,6 @@ def read_markers(raw: mne.io.BaseRaw, wanted: Collection[str] = ()) -> Markers:
     return sorted({*markers, *found})  # some readers give each trigger as an annotation too
 
 
-def stim_onsets(levels: Array, previous: float) -> Markers:
-    """The markers in a chunk of a live stim channel, whose last level was ``previous``."""
-    rises = np.flatnonzero(np.diff(levels, prepend=previous) > 0).tolist()
-    return [(k, f"{levels[k]:.0f}") for k in rises]
-
-
 def read_marker(marker: Any) -> tuple[int, str | None]:
     """A marker's sample, and its name if it has one."""
     try:

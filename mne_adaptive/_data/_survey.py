@@ -82,3 +82,14 @@ def retype(info: mne.Info, kinds: dict[str, str]) -> None:
                 info.set_channel_types({channel: kind}, on_unit_change="ignore")
             except RuntimeError:
                 info["bads"] = sorted({*info["bads"], channel})
+
+
+def set_aside(info: mne.Info, kinds: dict[str, str]) -> dict[str, str]:
+    """Keep an estimator's default picks to the brain; say what each channel it loses is."""
+    types = dict(zip(info.ch_names, info.get_channel_types(), strict=True))
+    lost = {name: kind for name, kind in kinds.items() if types[name] == "eeg"}
+    retype(info, kinds)
+    references = [name for name in types if types[name] == "ref_meg" and name not in info["bads"]]
+    info["bads"] += references
+    lost |= dict.fromkeys(references, "ref_meg")
+    return {name: _kinds.DESCRIPTIONS[kind] for name, kind in lost.items()}

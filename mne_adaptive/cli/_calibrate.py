@@ -35,9 +35,11 @@ def run(arguments: Namespace) -> None:
             with naming(recording.name):
                 standard.impose(recording)
         print(summary_line(recording, classes))
-    live = {name: getattr(arguments, name) for name in ("step", "triggers")}
-    live |= {"stim_channel": arguments.stim_channel} if arguments.stim_channel else {}
+    live = {name: getattr(arguments, name) for name in ("step", "triggers", "stim_channel")}
     (estimator,) = decoders.values()
+    if settings.picks:  # only by name does an estimator take what seems to be no EEG
+        first = [key for key in estimator.get_params() if key.split("__")[-1] == "picks"][:1]
+        estimator.set_params(**dict.fromkeys(first, runs[0].channels))
     decoder = make_stream_decoder(estimator, settings, events=classes, **live)
     with naming(file_names(runs)):
         decoder.fit([recording.offer_only_its_channels() for recording in runs])

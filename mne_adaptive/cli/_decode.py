@@ -32,7 +32,7 @@ def run(arguments: Namespace) -> None:
     decoder, own = open_decoder(arguments)
     label_of = _labels_of_events(decoder)
     check_names(list(label_of.values()), annotated)
-    arguments.stim_channel = getattr(decoder, "stim_channel", None)
+    arguments.stim_channel = decoder.stim_channel
     recording = open_recording(arguments.recording, read_settings(arguments), list(label_of))
     raw = require_raw(recording)
     is_labelled = any(find_name(name, recording.counts) for name in label_of)

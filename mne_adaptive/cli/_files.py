@@ -88,11 +88,6 @@ def open_decoder(arguments: Namespace) -> tuple[StreamDecoder, dict[str, Any]]:
     return decoder.set_params(**changes), own
 
 
-def read_stream_decoder(arguments: Namespace) -> StreamDecoder:
-    unset = dict.fromkeys(("band", "window", "stim_channel"))
-    return open_decoder(Namespace(**unset | vars(arguments)))[0]
-
-
 def print_problems(decoder: StreamDecoder) -> None:
     for problem, count in decoder.problems_.items():
         print(f"{problem.capitalize()}: {count}")
