@@ -4,6 +4,7 @@ from ._audit import Finding, audit
 from ._block_effect import BlockEffectResult, block_effect_test
 from ._compare import compare
 from ._comparison import Comparison
+from ._drift import DriftResult, drift
 from ._splitters import ChronologicalSplit, LeaveOneBlockOut
 from ._statistics import (
     bit_rate,
@@ -20,6 +21,7 @@ __all__ = [
     "BlockEffectResult",
     "ChronologicalSplit",
     "Comparison",
+    "DriftResult",
     "Finding",
     "LeaveOneBlockOut",
     "StudyResult",
@@ -30,6 +32,7 @@ __all__ = [
     "compare",
     "compare_study",
     "confidence_interval",
+    "drift",
     "ks_test",
     "mcnemar_test",
     "posterior_bits",

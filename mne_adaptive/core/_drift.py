@@ -1,0 +1,150 @@
+"""How the covariances of two recordings differ, and when the second one changed."""
+
+import numpy as np
+from scipy import linalg, ndimage, optimize
+
+from ._linalg import TINY, Array, Subspace, inv_sqrtm, logm
+from ._outliers import OUTLIER_POWER
+from ._wander import SHORTEST_STATE, find_steps, shift_test
+
+# Added to whitened trials, whose mean is 1, so that short ones have a logarithm.
+_LOADING = 0.01
+_N_COMPONENTS = 8  # of the test's own variation, in which steps are sought
+_MOST_SOURCES = 3  # what "a few" means
+_CHANNELS_A_SOURCE = 4  # with fewer, a few sources could explain anything
+# One channel's gain also passes for two sources, so sources count first only if they
+# leave less than this share of what gains leave.
+_CLEARLY_LESS = 0.5
+_CHANNELS_SHARE = 0.25  # of the false alarms, spent on single channels
+FLAT = 1e-6  # the ratio of power that stands for none at all
+KINDS = ("gains", "sources", "rest")
+
+
+def powers(covs: Array) -> Array:
+    return covs.diagonal(axis1=-2, axis2=-1)
+
+
+def passing_artefacts(covs: Array) -> Array:
+    """Mark the trials far louder or flatter than their neighbours; a lasting jump is none."""
+    around = ndimage.median_filter(powers(covs), (2 * SHORTEST_STATE - 1, 1), mode="mirror")
+    ratios = np.mean(powers(covs) / around, axis=1)
+    return (ratios > OUTLIER_POWER) | (ratios < 1 / OUTLIER_POWER)
+
+
+def _whitener(cov: Array, subspace: Subspace) -> Array:
+    return subspace.expand_filters(inv_sqrtm(subspace.reduce(cov)))
+
+
+def log_coordinates(covs: Array, reference: Array, subspace: Subspace) -> Array:
+    """One vector a trial, whose length is about its Riemannian distance from the reference."""
+    whiten, loading = _whitener(reference, subspace), _LOADING * np.eye(subspace.rank)
+    rows, columns = np.triu_indices(subspace.rank)
+    logs = [logm(whiten @ cov @ whiten.T + loading)[rows, columns] for cov in covs]
+    return np.array(logs) * np.where(rows == columns, 1, np.sqrt(2))
+
+
+def principal_components(points: Array, n_components: int) -> Array:
+    """The points' coordinates along the directions in which they vary most."""
+    centred = points - points.mean(axis=0)
+    wide = centred.shape[1] > len(centred)
+    values, vectors = np.linalg.eigh(centred @ centred.T if wide else centred.T @ centred)
+    values, vectors = values[::-1][:n_components], vectors[:, ::-1][:, :n_components]
+    return vectors * np.sqrt(np.maximum(values, 0)) if wide else centred @ vectors
+
+
+def own_levels(covs: Array, reference: Array) -> Array:
+    """Each channel's log power, relative to that of its prediction from the others.
+
+    A source moves both alike, so this shows what happened to the electrode itself.
+    """
+    spread, identity = np.sqrt(reference.diagonal()), np.eye(len(reference))
+    precision = np.linalg.inv(reference / np.outer(spread, spread) + _LOADING * identity)
+    predictors = (identity - precision / precision.diagonal()[:, None]) / spread
+    predicted = np.array([np.sum(predictors @ cov * predictors, axis=1) for cov in covs])
+    return np.log(powers(covs) / spread**2) - np.log(predicted + FLAT)
+
+
+def change_test(coordinates: list[Array], levels: list[Array]) -> tuple[float, float]:
+    """The distance of the second recording from the first, and the p-value of any change.
+
+    One electrode's change is lost among the wandering of a whole cap, so each
+    channel's own level is tested too. Bonferroni's rule joins the tests.
+    """
+    distance, p_whole = shift_test(*coordinates)
+    before, after = (side.T[..., None] for side in levels)
+    p_channel = min(shift_test(*pair)[1] for pair in zip(before, after, strict=True)) * len(before)
+    return distance, min(p_whole / (1 - _CHANNELS_SHARE), p_channel / _CHANNELS_SHARE, 1.0)
+
+
+def change_points(covs: Array, coordinates: Array, levels: Array) -> list[int]:
+    """Seek steps in the main directions of variation, and in each channel."""
+    components = principal_components(coordinates, _N_COMPONENTS)
+    return find_steps(np.hstack([components, np.log(powers(covs)), levels]))
+
+
+def changed_sources(before: Array, after: Array, subspace: Subspace) -> tuple[Array, Array]:
+    """Each source's ratio of power, rising, and its pattern in a row.
+
+    The sources are uncorrelated in both covariances, and have unit variance in the first.
+    """
+    reduced = subspace.reduce(before)
+    ratios, filters = linalg.eigh(subspace.reduce(after), reduced)
+    return np.maximum(ratios, FLAT), subspace.expand_patterns(filters.T @ reduced)
+
+
+def _without_sources(before: Array, after: Array, subspace: Subspace) -> Array:
+    """``after``, with the few sources that changed most at their old power."""
+    ratios, patterns = changed_sources(before, after, subspace)
+    n_sources = np.clip(subspace.rank // _CHANNELS_A_SOURCE, 1, _MOST_SOURCES)
+    few = np.argsort(-np.abs(np.log(ratios)))[:n_sources]
+    return after - (patterns[few].T * (ratios[few] - 1)) @ patterns[few]
+
+
+def _without_gains(before: Array, after: Array, subspace: Subspace) -> Array:
+    """``after``, with its channels rescaled to lie as near to ``before`` as they can."""
+    whiten = _whitener(before, subspace)
+
+    def distance(log_gains: Array) -> tuple[float, Array]:
+        filters = whiten * np.exp(-log_gains)
+        mixed = filters @ after
+        values, vectors = np.linalg.eigh(mixed @ filters.T)
+        values = np.maximum(values, FLAT)
+        slope = (vectors * (np.log(values) / values)) @ vectors.T
+        return np.sum(np.log(values) ** 2), -4 * np.sum(mixed * (slope @ filters), axis=0)
+
+    guess = np.log(powers(after) / powers(before)) / 2
+    start = min(guess, np.zeros(len(guess)), key=lambda log_gains: distance(log_gains)[0])
+    found = optimize.minimize(distance, start, jac=True, method="L-BFGS-B", tol=1e-5)
+    return after / np.exp(np.add.outer(found.x, found.x))
+
+
+def _split_one(before: Array, after: Array, subspace: Subspace) -> dict[str, float]:
+    """Gains take what they can, then a few sources, or the other way round."""
+
+    def size(cov: Array) -> float:
+        return float(np.sum(np.log(changed_sources(before, cov, subspace)[0]) ** 2))
+
+    removers = {"gains": _without_gains, "sources": _without_sources}
+    alone = {kind: remove(before, after, subspace) for kind, remove in removers.items()}
+    sources_first = size(alone["sources"]) < _CLEARLY_LESS * size(alone["gains"])
+    main, other = ("sources", "gains") if sources_first else ("gains", "sources")
+    left = size(removers[other](before, alone[main], subspace))
+    return {main: size(after) - size(alone[main]), other: size(alone[main]) - left, "rest": left}
+
+
+def split_change(first: Array, states: list[Array], subspace: Subspace) -> dict[str, float]:
+    """Share out the squared Riemannian distance from some trials to each later state.
+
+    States are split one by one, since a mixture of two gains looks like a source. What
+    sampling alone puts into the rest is taken out.
+    """
+    before, sizes = first.mean(axis=0), dict.fromkeys(KINDS, 0.0)
+    # Odd and even trials differ by twice as much as their common mean errs.
+    whiten = _whitener(before, subspace)
+    error = whiten @ (first[::2].mean(axis=0) - first[1::2].mean(axis=0)) @ whiten.T / 2
+    for state in states:
+        parts = _split_one(before, state.mean(axis=0), subspace)
+        parts["rest"] -= float(np.sum(error**2)) * (1 + len(first) / len(state))
+        for kind, size in parts.items():
+            sizes[kind] += len(state) * max(size, 0)
+    return {kind: size / (sum(sizes.values()) + TINY) for kind, size in sizes.items()}
