@@ -1,4 +1,4 @@
-"""Run compare for every subject of a manifest, and test the group."""
+"""Run compare for every subject of a manifest or a BIDS tree, and test the group."""
 
 from argparse import ArgumentParser, Namespace
 from pathlib import Path
@@ -8,7 +8,9 @@ from ._flags import add_result_flags, add_trial_flags, read_trial_flags
 
 def add_arguments(parser: ArgumentParser) -> None:
     add = parser.add_argument
-    add("manifest", metavar="MANIFEST.csv", help="columns: subject, calibration, test")
+    subjects = "a table with the columns subject, calibration and test; or a BIDS folder"
+    add("manifest", metavar="MANIFEST.csv|BIDS_ROOT", help=subjects)
+    add("--task", metavar="NAME", help="the BIDS task (default: the only one)")
     add_trial_flags(parser, several_decoders=True)
     add_result_flags(parser)
     add("--jobs", type=int, metavar="N", help="subjects at once; -1 for all cores")
@@ -30,13 +32,18 @@ def run(arguments: Namespace) -> int:
         events=arguments.events,
         band=arguments.band,
         window=arguments.window,
+        picks=arguments.picks,
+        exclude=arguments.exclude,
+        stim_channel=arguments.stim_channel,
+        task=arguments.task,
         n_jobs=arguments.jobs,
         scheduler=arguments.scheduler,
-        cache_dir=arguments.cache or f"{Path(arguments.manifest).stem}-cache",
+        cache_dir=arguments.cache or f"{Path(arguments.manifest).absolute().stem}-cache",
         encoding=arguments.encoding,
         verbose="info",
     )
-    notes = [settings.describe()]
+    notes = [f"{name}: {line}" for name, lines in result.files.items() for line in lines]
+    notes += [settings.describe()] if result.settings["band"] else []
     if result.reused:
         notes.append(f"Reused the results of {len(result.reused)} unchanged subjects.")
     deliver_result(result, arguments, notes)

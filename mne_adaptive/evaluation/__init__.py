@@ -5,6 +5,7 @@ from ._block_effect import BlockEffectResult, block_effect_test
 from ._compare import compare
 from ._comparison import Comparison
 from ._drift import DriftResult, drift
+from ._regions import RegionScores, region_scores
 from ._splitters import ChronologicalSplit, LeaveOneBlockOut
 from ._statistics import (
     bit_rate,
@@ -24,6 +25,7 @@ __all__ = [
     "DriftResult",
     "Finding",
     "LeaveOneBlockOut",
+    "RegionScores",
     "StudyResult",
     "audit",
     "bit_rate",
@@ -36,4 +38,5 @@ __all__ = [
     "ks_test",
     "mcnemar_test",
     "posterior_bits",
+    "region_scores",
 ]

@@ -39,16 +39,12 @@ def read_covariances(
     names = np.array(layout.names())
     if not used.all():
         warn(f"Channels are flat or marked bad, and are left out: {list_names(names[~used])}.")
-    covs, sound = [], []
+    covs, sound, floor = [], [], FLAT * usual[used]
     for trials, _ in read:
         own = trials.covariances()[:, used][:, :, used]
         kept = trials.learnable & powers(own).any(axis=1)
         # A channel that went flat is a change to report, so it needs a finite logarithm.
-        own += (
-            np.eye(used.sum())
-            * (powers(own) < FLAT**4 * usual[used])[:, None]
-            * (FLAT * usual[used])
-        )
+        own += np.eye(len(floor)) * np.where(powers(own) < FLAT**3 * floor, floor, 0)[:, None]
         if kept.any():
             kept[kept] = ~passing_artefacts(own[kept])
         covs.append(own[kept])

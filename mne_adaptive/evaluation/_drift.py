@@ -1,6 +1,5 @@
 """What changed between two recordings."""
 
-import textwrap
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
@@ -13,7 +12,7 @@ from ..core._linalg import Array, Subspace
 from ..core._wander import LEVEL
 from ._covariances import read_covariances
 from ._report import add_figure
-from ._table import html_notes
+from ._table import html_notes, text_notes
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -175,7 +174,7 @@ class DriftResult:
         return [*notes, self.advice, "Without labels, a change in the classes cannot be seen."]
 
     def __repr__(self) -> str:
-        return "\n".join(textwrap.fill(note, 100) for note in self._notes())
+        return text_notes(self._notes())
 
     def _repr_html_(self) -> str:
         return html_notes(self._notes())

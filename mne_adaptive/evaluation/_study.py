@@ -1,31 +1,27 @@
 import hashlib
-import inspect
 import json
-import threading
-import warnings
-from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
-from functools import cache
-from importlib.metadata import version
+import logging
+from collections.abc import Mapping
+from contextlib import closing
+from functools import partial
 from os import PathLike
 from pathlib import Path
 from typing import Any
 
-import joblib
-import mne
 from sklearn.base import clone
 from tqdm.auto import tqdm
 
-from .._support._checks import Verbose, import_extra, list_of, log_level, logger
+from .._support._checks import Verbose, list_of, log_level, logger
 from .._support._files import replacing
+from ..io._bids import bids_subjects
 from ..io._manifest import Subjects, read_manifest
-from ..io._recordings import Preprocessing, cut_pair, read_recording
-from ._compare import check_modes, compare, name_decoders
-from ._comparison import MODES
+from ..io._settings import Preprocessing
+from ._methods import describe_decoders
+from ._modes import MODES, check_modes
+from ._runs import name_decoders
 from ._study_result import StudyResult
-
-# Warning filters and MNE's log level are global, so one process runs one subject.
-_ONE_AT_A_TIME = threading.Lock()
+from ._subject import run_subject
+from ._workers import Lost, run_jobs
 
 
 def compare_study(
@@ -35,6 +31,10 @@ def compare_study(
     events: Any = None,
     band: tuple[float, float] | None = None,
     window: tuple[float, float] | None = None,
+    picks: Any = None,
+    exclude: Any = (),
+    stim_channel: Any = None,
+    task: str | None = None,
     modes: Any = tuple(MODES),
     label_delay: int = 0,
     n_jobs: int | None = None,
@@ -45,7 +45,8 @@ def compare_study(
 ) -> StudyResult:
     """Run :func:`compare` on many subjects' files, and test the group.
 
-    A subject that fails is reported in the result, and stops no other.
+    A subject that fails is reported in the result, and stops no other. One whose worker
+    dies is tried once more, alone, before it counts as failed.
 
     Parameters
     ----------
@@ -53,23 +54,29 @@ def compare_study(
         As in :func:`compare`.
     subjects : path-like | dict
         A manifest with the columns ``subject``, ``calibration`` and ``test``; or a
-        dict from each subject to its calibration files and its test files.
+        dict from each subject to its calibration files and its test files; or the
+        root of a BIDS tree. There, each subject's first session calibrates, or with
+        one session its first run, and the rest is the test.
     events : list of str | None
-        The annotations, or stim codes, that are classes. None takes all.
+        The annotations, or stim codes, that are classes. None finds them.
     band, window : pair of float | None
         The causal pass band in Hz for Raw files, and the trial's seconds after its
         event. None gives 7–30 Hz and 0.5–3.5 s; or 0.5–20 Hz and 0–0.8 s if the
         first decoder is the ERP decoder. Epochs files are never filtered.
+    picks, exclude, stim_channel
+        As in :func:`mne_adaptive.io.read_trials`.
+    task : str | None
+        The BIDS task, if the tree has several.
     modes, label_delay
         As in :func:`compare`.
     n_jobs : int | None
-        How many subjects to run at once, through joblib.
+        How many subjects to run at once, each in a process of its own.
     scheduler : str | None
         The address of a Dask scheduler to run on instead. Its workers need this
         package, and the files under the same paths.
     cache_dir : path-like | None
         Where to keep each subject's result, so that an interrupted run resumes. A
-        result is reused only for the same file contents, settings and software.
+        result is reused only for the same trials, settings and code, yours included.
     encoding : str | None
         The manifest's encoding, if it is neither UTF-8 nor UTF-16.
     verbose : bool | str | int | None
@@ -81,41 +88,59 @@ def compare_study(
         Each subject's scores, group statistics, and the failures.
     """
     named = {name: clone(decoder) for name, decoder in name_decoders(decoders).items()}
-    settings = Preprocessing.choose(named, events, band, window, None)
+    channels = {"picks": picks, "exclude": exclude, "stim_channel": stim_channel}
+    settings = Preprocessing.choose(named, events, band, window, **channels)
     options = {"modes": check_modes(modes, label_delay), "label_delay": label_delay}
-    files = (
-        _list_files(subjects)
-        if isinstance(subjects, Mapping)
-        else read_manifest(subjects, encoding)
-    )
+    files = _find_files(subjects, task, encoding)
     folder = None if cache_dir is None else Path(cache_dir).expanduser()
     if folder is not None:
         folder.mkdir(parents=True, exist_ok=True)
-    kept = {name: _read_kept(folder, name) for name in files}
-    jobs = (
-        joblib.delayed(_run_subject)(
-            name, sides, named, settings, options, kept[name], folder is not None
-        )
+    jobs = {
+        name: partial(run_subject, sides, named, settings, options, _read_kept(folder, name))
         for name, sides in files.items()
-    )
-    outcomes = {}
+    }
     with log_level(verbose):
-        quiet = logger.getEffectiveLevel() > 20
-    with _backend(scheduler):
-        parallel = joblib.Parallel(
-            -1 if scheduler else n_jobs, return_as="generator_unordered", batch_size=1
-        )
-        for name, outcome in tqdm(parallel(jobs), "Subjects", len(files), disable=quiet):
-            outcomes[name] = outcome
-            if folder is not None and "rows" in outcome and not outcome.get("reused"):
+        quiet = logger.getEffectiveLevel() > logging.INFO
+    outcomes: dict[str, Any] = dict.fromkeys(files)
+    with closing(run_jobs(jobs, n_jobs, scheduler)) as finished:
+        for name, outcome in tqdm(finished, "Subjects", len(files), disable=quiet):
+            outcomes[name] = {"error": outcome.reason} if isinstance(outcome, Lost) else outcome
+            if folder is not None and outcomes[name].get("key") and not outcome.get("reused"):
                 with replacing(_cache_file(folder, name)) as draft:
                     draft.write_text(json.dumps(outcome))
+    return _gather(outcomes, settings, {"decoders": describe_decoders(named), **options})
+
+
+def _gather(outcomes: dict[str, Any], settings: Preprocessing, more: dict[str, Any]) -> StudyResult:
+    def column(key: str) -> dict[str, Any]:
+        return {name: outcome[key] for name, outcome in outcomes.items() if outcome.get(key)}
+
+    filtered, scores = bool(column("filtered")), list(column("score").values())
     return StudyResult(
-        [{"subject": name, **row} for name in files for row in outcomes[name].get("rows", [])],
-        {name: outcomes[name]["error"] for name in files if "error" in outcomes[name]},
-        {name: outcomes[name]["warnings"] for name in files if outcomes[name].get("warnings")},
-        [name for name in files if outcomes[name].get("reused")],
+        [{"subject": name, **row} for name, rows in column("rows").items() for row in rows],
+        column("error"),
+        column("warnings"),
+        list(column("reused")),
+        score="auc" if 2 * scores.count("auc") > len(scores) else "balanced_accuracy",
+        checks=column("checks"),
+        files=column("lines"),
+        settings={
+            "band": settings.band if filtered else None,
+            "window": settings.raw_window if filtered else settings.window,
+            "events": settings.events,
+            **more,
+        },
     )
+
+
+def _find_files(subjects: Any, task: str | None, encoding: str | None) -> Subjects:
+    if not isinstance(subjects, Mapping) and Path(subjects).expanduser().is_dir():
+        return bids_subjects(subjects, task)
+    if task is not None:
+        raise ValueError("A task is chosen from a BIDS tree. Pass its root folder, or no task.")
+    if isinstance(subjects, Mapping):
+        return _list_files(subjects)
+    return read_manifest(subjects, encoding)
 
 
 def _list_files(subjects: Mapping[Any, Any]) -> Subjects:
@@ -134,102 +159,15 @@ def _list_files(subjects: Mapping[Any, Any]) -> Subjects:
     return files
 
 
-@contextmanager
-def _backend(scheduler: str | None) -> Iterator[None]:
-    if scheduler is None:
-        yield
-        return
-    distributed = import_extra("distributed", "dask", "Running on a Dask cluster")
-    with distributed.Client(scheduler), joblib.parallel_config(backend="dask"):
-        yield
-
-
 def _cache_file(folder: Path, subject: str) -> Path:
     return folder / f"{hashlib.sha256(subject.encode()).hexdigest()[:24]}.json"
 
 
-def _read_kept(folder: Path | None, subject: str) -> dict[str, Any]:
+def _read_kept(folder: Path | None, subject: str) -> dict[str, Any] | None:
+    if folder is None:
+        return None
     try:
-        kept = {} if folder is None else json.loads(_cache_file(folder, subject).read_text())
+        kept = json.loads(_cache_file(folder, subject).read_text())
     except (OSError, ValueError):
         return {}
     return kept if isinstance(kept, dict) and "rows" in kept else {}
-
-
-def _run_subject(
-    name: str,
-    files: tuple[list[Path], list[Path]],
-    decoders: dict[str, Any],
-    settings: Preprocessing,
-    options: dict[str, Any],
-    kept: dict[str, Any],
-    caching: bool,
-) -> tuple[str, dict[str, Any]]:
-    try:
-        with (
-            _ONE_AT_A_TIME,
-            warnings.catch_warnings(record=True) as caught,
-            mne.use_log_level("warning"),
-        ):
-            warnings.simplefilter("always")
-            if not all(files):
-                raise ValueError("It needs both calibration and test files.")
-            if doubled := [path for side in files for path in side if side.count(path) > 1]:
-                raise ValueError(f"{doubled[0]} is listed twice, so its trials would count twice.")
-            sides = [[read_recording(path, None) for path in side] for side in files]
-            pair = cut_pair(sides, settings)
-            key = _fingerprint(pair, decoders, options) if caching else None
-            if key is not None and kept.get("key") == key:
-                return name, {**kept, "reused": True}
-            rows = compare(decoders, *pair, **options).rows
-    except Exception as error:
-        return name, {"error": " ".join(str(error).split()) or type(error).__name__}
-    notes = [str(w.message) for w in caught if w.category is RuntimeWarning]
-    return name, {"key": key, "rows": rows, "warnings": list(dict.fromkeys(notes))}
-
-
-def _fingerprint(
-    pair: list[list[Any]], decoders: dict[str, Any], options: dict[str, Any]
-) -> str | None:
-    """Hash the trials themselves: a recording's content may lie in files beside it."""
-    trials = [
-        [
-            (
-                e.get_data(copy=False),
-                e.events[:, 2],
-                e.event_id,
-                e.times,
-                e.ch_names,
-                e.get_channel_types(),
-                e.info["bads"],
-            )
-            for e in side
-        ]
-        for side in pair
-    ]
-    classes = {type(part) for d in decoders.values() for part in (d, *d.get_params().values())}
-    try:
-        return joblib.hash(
-            (
-                trials,
-                list(decoders.items()),
-                options,
-                _software(),
-                sorted(map(_source, classes)),
-            )
-        )
-    except Exception:  # a decoder that cannot be hashed is never reused
-        return None
-
-
-def _source(cls: type) -> str:
-    try:
-        return inspect.getsource(cls)
-    except (OSError, TypeError):
-        return cls.__qualname__
-
-
-@cache
-def _software() -> list[Any]:
-    ours = [path.read_bytes() for path in sorted(Path(__file__).parents[1].rglob("*.py"))]
-    return [joblib.hash(ours), *map(version, ("mne", "numpy", "scipy", "scikit-learn"))]

@@ -1,5 +1,4 @@
-import textwrap
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
 import mne
@@ -7,26 +6,20 @@ import numpy as np
 from scipy import stats
 
 from .._support._checks import check_choice
-from ._comparison import MODES, Key, baseline_note, baseline_of
+from ._modes import BASELINE_NOTE, MODES, Key, baseline_of
+from ._scores import SCORE_NAMES
 from ._statistics import holm
 from ._study_report import study_report
-from ._table import Row, Tabular, html_notes, html_table, text_table
+from ._table import Row, Tabular, html_notes, html_table, text_notes, text_table
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _SCORES = ("accuracy", "balanced_accuracy", "auc", "bit_rate")
-_COLUMNS = (
-    "decoder",
-    "mode",
-    "sees",
-    "accuracy",
-    "balanced_accuracy",
-    "ci",
-    "auc",
-    "bit_rate",
-    "p_value",
-)
+_COLUMNS = {
+    "balanced_accuracy": ("accuracy", "balanced_accuracy", "ci", "auc", "bit_rate"),
+    "auc": ("auc", "ci", "balanced_accuracy", "accuracy", "bit_rate"),
+}
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -43,41 +36,55 @@ class StudyResult(Tabular):
         What each subject's run warned about.
     reused : list of str
         The subjects whose results came from the cache.
+    score : "balanced_accuracy" | "auc"
+        The score that the group is tested on: the one that leads for most subjects.
+    checks : dict of dict
+        For each subject, the findings on ``"drift"`` and on ``"regions"``, or None where
+        they cannot be had; and the ``"maps"`` of the report.
+    files : dict of list
+        For each subject, one line a file on how it was read.
+    settings : dict
+        The band, window, events, decoders, modes and label delay that were used.
     """
 
     rows: list[Row]
     failures: dict[str, str]
     warnings: dict[str, list[str]]
     reused: list[str]
+    score: str = field(default="balanced_accuracy", kw_only=True)
+    checks: dict[str, dict[str, Any]] = field(default_factory=dict, kw_only=True)
+    files: dict[str, list[str]] = field(default_factory=dict, kw_only=True)
+    settings: dict[str, Any] = field(default_factory=dict, kw_only=True)
 
     @property
     def summary(self) -> list[Row]:
         """One row a decoder and mode, with means over the subjects.
 
-        ``ci_low`` and ``ci_high`` are the 95% t-interval of the balanced accuracy.
-        ``p_value`` is Wilcoxon's signed-rank test on it, Holm-corrected, against the
-        same baselines as in :class:`Comparison`.
+        ``ci_low`` and ``ci_high`` are the 95% t-interval of ``score``. ``p_value`` is
+        Wilcoxon's signed-rank test on it, Holm-corrected, against the same baselines as
+        in :class:`Comparison`. ``p_chance`` is the one-sided test against guessing.
         """
         keys, rows, p_values = self._keys(), [], []
         for key in keys:
-            balanced, baseline = self._scores(key), baseline_of(key, keys)
+            scores, baseline = self._scores(key, self.score), baseline_of(key, keys)
             margin = np.nan
-            if len(balanced) > 1:
-                margin = stats.t.ppf(0.975, len(balanced) - 1) * stats.sem(balanced)
+            if len(scores) > 1:
+                margin = stats.t.ppf(0.975, len(scores) - 1) * stats.sem(scores)
+            leads = stats.norm.isf(np.clip(self._scores(key, "p_chance"), 1e-300, 1 - 1e-16))
             rows.append(
                 {
                     "decoder": key[0],
                     "mode": key[1],
                     "sees": MODES[key[1]],
                     **{score: float(self._scores(key, score).mean()) for score in _SCORES},
-                    "ci_low": float(np.maximum(balanced.mean() - margin, 0)),
-                    "ci_high": float(np.minimum(balanced.mean() + margin, 1)),
-                    "n_subjects": len(balanced),
+                    "ci_low": float(np.maximum(scores.mean() - margin, 0)),
+                    "ci_high": float(np.minimum(scores.mean() + margin, 1)),
+                    "n_subjects": len(scores),
+                    "p_chance": _wilcoxon(leads, "greater"),
                 }
             )
-            p_values.append(
-                np.nan if baseline is None else _wilcoxon(balanced - self._scores(baseline))
-            )
+            pairs = None if baseline is None else self._paired(baseline, key, self.score)
+            p_values.append(np.nan if pairs is None else _wilcoxon(pairs[1] - pairs[0]))
         return [{**row, "p_value": float(p)} for row, p in zip(rows, holm(p_values), strict=True)]
 
     def plot(
@@ -112,8 +119,7 @@ class StudyResult(Tabular):
         for key, ax in zip(keys[1:], grid.flat, strict=False):
             pair = (baseline_of(key, keys) or key, key)
             plot_paired_scores(
-                self._scores(pair[0], score),
-                self._scores(key, score),
+                *self._paired(*pair, score),
                 names=[", ".join(run) for run in pair],
                 title=score.replace("_", " ").capitalize().replace("Auc", "AUC"),
                 axes=ax,
@@ -141,16 +147,29 @@ class StudyResult(Tabular):
     def _keys(self) -> list[Key]:
         return list(dict.fromkeys((row["decoder"], row["mode"]) for row in self.rows))
 
-    def _scores(self, key: Key, score: str = "balanced_accuracy") -> Any:
-        return np.array([row[score] for row in self.rows if (row["decoder"], row["mode"]) == key])
+    def _by_subject(self, key: Key, score: str) -> dict[str, float]:
+        own = (row for row in self.rows if (row["decoder"], row["mode"]) == key)
+        return {row["subject"]: row.get(score, np.nan) for row in own}
+
+    def _scores(self, key: Key, score: str) -> Any:
+        return np.array(list(self._by_subject(key, score).values()))
+
+    def _paired(self, first: Key, second: Key, score: str) -> tuple[Any, Any]:
+        before, after = self._by_subject(first, score), self._by_subject(second, score)
+        both = [subject for subject in before if subject in after]
+        return np.array([before[name] for name in both]), np.array([after[name] for name in both])
+
+    def _columns(self) -> tuple[str, ...]:
+        return "decoder", "mode", "sees", *_COLUMNS[self.score], "p_value"
 
     def _notes(self) -> list[str]:
-        baseline = baseline_note(self._keys())
-        n_subjects = len({row["subject"] for row in self.rows})
+        n_subjects, score = len({row["subject"] for row in self.rows}), SCORE_NAMES[self.score]
+        edges = {name: (own["regions"] or {}).get("warning") for name, own in self.checks.items()}
         return [
             f"Means over {n_subjects} subjects; {len(self.failures)} failed. The interval is that "
-            "of the balanced accuracy. Bit rate: bits a decision.",
-            f"p: balanced accuracy {baseline} (Wilcoxon's test, Holm-corrected).",
+            f"of the {score}. Bit rate: bits a decision.",
+            f"p: {score} {BASELINE_NOTE} (Wilcoxon's test, Holm-corrected).",
+            *(f"Warning: {name}: {text}" for name, text in edges.items() if text),
             *(f"Failed: {name}: {reason}" for name, reason in self.failures.items()),
             *(
                 f"Warning: {name}: {text}"
@@ -160,19 +179,18 @@ class StudyResult(Tabular):
         ]
 
     def __repr__(self) -> str:
-        notes = [
-            textwrap.fill(n, 100, break_long_words=False, break_on_hyphens=False)
-            for n in self._notes()
-        ]
-        return "\n".join([text_table(self.summary, _COLUMNS), "", *notes])
+        return text_table(self.summary, self._columns()) + "\n\n" + text_notes(self._notes())
 
     def _repr_html_(self) -> str:
-        return html_table(self.summary, _COLUMNS) + html_notes(self._notes())
+        return html_table(self.summary, self._columns()) + html_notes(self._notes())
 
 
-def _wilcoxon(differences: Any) -> float:
+def _wilcoxon(differences: Any, alternative: str = "two-sided") -> float:
+    if np.isnan(differences).any():
+        return np.nan
     differences = differences.round(12)  # equal scores must tie
     if np.count_nonzero(differences) < 2:
         return 1.0
     flips = stats.PermutationMethod(n_resamples=2**14, random_state=0)
-    return float(stats.wilcoxon(differences[differences != 0], method=flips).pvalue)
+    unequal = differences[differences != 0]
+    return float(stats.wilcoxon(unequal, alternative=alternative, method=flips).pvalue)

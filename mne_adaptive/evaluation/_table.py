@@ -1,6 +1,7 @@
 """Rows of results as text, HTML, CSV or a DataFrame."""
 
 import html
+import textwrap
 from os import PathLike
 from typing import Any
 
@@ -8,18 +9,20 @@ from .._support._checks import check_output
 from .._support._files import write_table
 
 Row = dict[str, Any]
-_HEADINGS = {"auc": "AUC", "p_value": "p", "n_subjects": "Subjects", "ci": "95% CI"}
+_HEADINGS = {"auc": "AUC", "r2": "R²", "ci": "95% CI", "auc_ci": "95% CI", "p_value": "p"}
+_HEADINGS |= {"p_chance": "p (chance)", "n_subjects": "Subjects", "n_channels": "Channels"}
+_HEADINGS |= {"n_trials": "Trials"}
 
 
 def _cells(rows: list[Row], columns: tuple[str, ...]) -> list[list[str]]:
     def cell(row: Row, column: str) -> str:
-        if column == "ci":
-            low, high = row["ci_low"], row["ci_high"]
+        if column in ("ci", "auc_ci"):
+            low, high = row[f"{column}_low"], row[f"{column}_high"]
             return "-" if low != low else f"{low:.2f} to {high:.2f}"
         value = row[column]
         if not isinstance(value, float):
             return "".join(c if c.isprintable() else " " for c in str(value))
-        if column == "p_value" and value < 0.001:
+        if column.startswith("p_") and value < 0.001:
             return "<0.001"
         return "-" if value != value else f"{value:.3f}"
 
@@ -43,6 +46,12 @@ def html_table(rows: list[Row], columns: tuple[str, ...]) -> str:
         f"<thead>{line(head, 'th')}</thead>"
         f"<tbody>{''.join(line(cells, 'td') for cells in body)}</tbody></table></div>"
     )
+
+
+def text_notes(notes: list[str]) -> str:
+    """Paths and names stay whole, so that they can be copied."""
+    wrapper = textwrap.TextWrapper(100, break_long_words=False, break_on_hyphens=False)
+    return "\n".join(map(wrapper.fill, notes))
 
 
 def html_notes(notes: list[str]) -> str:

@@ -54,16 +54,10 @@ def read_metadata(X: Any, column: str) -> Array:
     return np.concatenate([np.asarray(table[column]) for table in tables])
 
 
-def share_trials(first: Any, second: Any) -> bool:
-    """Tell whether some trial occurs in both, sample for sample."""
-
-    def digests(X: Any) -> set[bytes]:
-        parts = (
-            [s.get_data(copy=False, verbose=False) for s in as_sources(X)]
-            if is_mne(X)
-            else [np.asarray(X)]
-        )
-        trials = (trial for part in parts for trial in part if part.ndim == 3)
-        return {hashlib.sha1(t.tobytes()).digest() for t in trials if np.ptp(t, axis=-1).any()}
-
-    return not holds_raw(first) and not digests(first).isdisjoint(digests(second))
+def trial_digests(X: Any) -> list[bytes]:
+    """One for each trial of a signal that is not flat; none for a Raw, or features."""
+    if holds_raw(X):
+        return []
+    parts = [s.get_data(copy=False, verbose=False) for s in as_sources(X)] if is_mne(X) else [X]
+    trials = (trial for part in map(np.asarray, parts) if part.ndim == 3 for trial in part)
+    return [hashlib.sha1(t.tobytes()).digest() for t in trials if np.ptp(t, axis=-1).any()]

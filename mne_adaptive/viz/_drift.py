@@ -34,7 +34,7 @@ def plot_drift(
     placed = 0 if info is None else sum(map(has_position, info["chs"]))
     sensors = Sensors(info, ch_type) if placed >= _FEWEST_FOR_A_MAP else None
     fig = plt.figure(figsize=(9.5, 6), layout="constrained")
-    where, when = fig.subfigures(2, 1)
+    where, when = np.ravel(np.array(fig.subfigures(2, 1)))
     power, *sources = where.subplots(1, 3)
     values = np.array(list(changes.values()))
     _draw_channels(power, values, list(changes), sensors, "dB", is_field=False)

@@ -6,7 +6,7 @@ import pytest
 from helpers import csp_lda
 
 import mne_adaptive as ma
-from mne_adaptive.evaluation import _study, compare_study
+from mne_adaptive.evaluation import _subject, compare_study
 from mne_adaptive.io._manifest import read_manifest
 
 
@@ -71,7 +71,7 @@ def test_resumes_but_never_reuses_a_stale_result(subjects, tmp_path, monkeypatch
 
     calls = []
     with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
-        patch.setattr(_study, "compare", interrupted)
+        patch.setattr(_subject, "compare", interrupted)
         run()
     resumed = run()
     assert resumed.reused == ["a"]

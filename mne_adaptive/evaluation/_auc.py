@@ -1,0 +1,79 @@
+"""The area under the ROC curve, with DeLong's variance. It assumes independent trials."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import stats
+
+from ..core._linalg import Array
+
+
+def class_scores(probabilities: Array | None, decisions: Array | None, n: int) -> Array | None:
+    """One column for each of ``n`` classes, rising with the belief in it."""
+    if probabilities is not None:
+        # Odds, since a probability near 1 rounds to ties sooner than the others near 0.
+        logs = np.log(probabilities + 1e-300)
+        others = [np.logaddexp.reduce(np.delete(logs, k, 1), 1) for k in range(n)]
+        return logs - np.column_stack(others)
+    if decisions is not None and decisions.size == len(decisions):
+        return np.column_stack([-decisions, decisions])
+    return decisions if decisions is not None and decisions.shape[1] == n else None
+
+
+@dataclass(frozen=True)
+class Auc:
+    """Of several classes, the mean over each one against the rest."""
+
+    value: float
+    influences: Array  # of each trial: the error of the value is about their sum
+    labels: Array
+
+    @classmethod
+    def of(cls, labels: Array, scores: Array, classes: Array) -> "Auc":
+        values, influences = [], []
+        for column, label in zip(scores.T, classes, strict=True):
+            if (own := labels == label).any():
+                # How many trials of the other side each one outranks, ties counting half.
+                beaten = stats.rankdata(column)
+                for side in (own, ~own):
+                    beaten[side] -= stats.rankdata(column[side])
+                wins = np.where(own, beaten / np.sum(~own), 1 - beaten / own.sum())
+                values.append(wins[own].mean())
+                influences.append((wins - values[-1]) / np.where(own, own.sum(), np.sum(~own)))
+        return cls(float(np.mean(values)), np.mean(influences, axis=0), labels)
+
+    @property
+    def _n_rarest(self) -> int:
+        return int(np.unique(self.labels, return_counts=True)[1].min())
+
+    def _variance(self, influences: Array) -> float:
+        members = [influences[self.labels == label] for label in np.unique(self.labels)]
+        return float(sum(len(own) * own.var(ddof=1) for own in members))
+
+    def interval(self) -> tuple[float, float]:
+        """Wilson's 95% interval, for as many coin flips as would give this variance."""
+        if self._n_rarest < 2:
+            return 0.0, 1.0
+        value, variance = self.value, self._variance(self.influences)
+        # No AUC varies more than a share of the rarest class's trials.
+        n = value * (1 - value) / variance if variance > 1e-20 else self._n_rarest
+        pull = stats.t.isf(0.025, self._n_rarest - 1) ** 2 / n
+        margin = np.sqrt(pull * value * (1 - value) + pull**2 / 4)
+        low, high = np.clip((value + pull / 2 + np.array([-margin, margin])) / (1 + pull), 0, 1)
+        return float(low), float(high)
+
+    def paired_test(self, other: "Auc") -> float:
+        """DeLong's two-sided test against another decoder's AUC on the same trials."""
+        if self._n_rarest < 2 or abs(self.value - other.value) < 1e-12:
+            return 1.0
+        error = np.sqrt(self._variance(self.influences - other.influences)) + 1e-300
+        p_value = 2 * stats.t.sf(abs(self.value - other.value) / error, self._n_rarest - 1)
+        # Never surer than a sign test that all the rarest class's trials agree in.
+        return float(max(p_value, 2.0 ** (1 - self._n_rarest)))
+
+    def chance_test(self) -> float:
+        """The one-sided rank-sum test against guessing; over several classes, a cautious one."""
+        counts = np.unique(self.labels, return_counts=True)[1]
+        n = len(self.labels)
+        spread = np.mean(np.sqrt((n + 1) / (12 * counts * (n - counts))))
+        return float(stats.norm.sf((self.value - 0.5) / spread))

@@ -1,0 +1,59 @@
+"""Find out by trial whether another package's ``predict`` uses the rest of its batch."""
+
+import warnings
+from copy import deepcopy
+from typing import Any
+
+import numpy as np
+
+from .._base._estimator import state_of
+from ..core._linalg import Array
+from ..online._steps import estimators_in, is_ours, leaves
+
+# Batches keep their shape, so even rounding hardly differs between them.
+_TOLERANCE = 1e-6
+
+
+def mode_of_predict(runner: Any, X: Any) -> str:
+    """The mode that a plain ``predict`` truly is.
+
+    The trials on one side of a cut are replaced. If outputs before the cut change, it
+    looks ahead; if only those after it do, it is causal.
+    """
+    if all(map(is_ours, estimators_in(leaves(runner)))):
+        return "static"
+    model = state_of(runner).model
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")  # the run itself gives those that matter
+        data = model.read(X)
+        trials = np.arange(data.shape[0] if hasattr(data, "shape") else len(data))
+        usual = _outputs(model, data, trials)
+
+        def changes(kept: Array, stand_in: int) -> bool:
+            try:
+                outputs = _outputs(model, data, np.where(kept, trials, stand_in))
+            except (ValueError, ArithmeticError):  # it needs varied trials, so it uses them
+                return True
+            return not all(_same(a[kept], b[kept]) for a, b in zip(usual, outputs, strict=True))
+
+        cuts = {max(len(trials) // 3, 1), 2 * len(trials) // 3} - {0, len(trials)}
+        looks_ahead = any(changes(trials < cut, cut - 1) for cut in cuts)
+        looks_back = looks_ahead or any(changes(trials >= cut, cut) for cut in cuts)
+        if not looks_back or changes(trials >= 0, 0):  # a random output tells nothing
+            return "static"
+    return "block-adapted" if looks_ahead else "label-free"
+
+
+def _outputs(model: Any, data: Any, order: Array) -> list[Array]:
+    batch = getattr(data, "iloc", np.asarray(data) if isinstance(data, list) else data)[order]
+    model = deepcopy(model)  # it may learn as it predicts
+    decided = model.decide(model.trace(batch))
+    outputs = decided.labels(), decided.probabilities(), decided.decisions()
+    return [np.asarray(output) for output in outputs if output is not None]
+
+
+def _same(first: Array, second: Array) -> bool:
+    if first.dtype.kind != "f":
+        return np.array_equal(first, second)
+    size = np.abs(first[np.isfinite(first)]).max(initial=0)
+    return np.allclose(first, second, rtol=0, atol=_TOLERANCE * size, equal_nan=True)

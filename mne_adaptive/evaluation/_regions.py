@@ -1,0 +1,227 @@
+"""Is it the brain? The same comparison on parts of the cap alone."""
+
+import warnings
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import Any
+
+import mne
+from sklearn.base import clone
+
+from .._base._estimator import state_of
+from .._data._channels import match_channels
+from .._data._sources import as_sources, is_mne
+from .._support._checks import Verbose, warn
+from ..online._result import ReplayResult
+from ._modes import MODES, Key, check_modes, main_run
+from ._runs import Task, name_decoders, progress, run_decoders
+from ._scalp import EDGE, REGIONS, region_channels
+from ._scores import SCORE_NAMES, chance_level, score_runs
+from ._table import Row, Tabular, html_notes, html_table, text_notes, text_table
+
+# A region does as well as the whole if it keeps this share of the whole's lead over chance.
+_AS_WELL = 0.8
+_LEVEL = 0.05
+_SUSPECTS = {"eye": "eye movements", "temporal": "muscles", "occipital": "what the person sees"}
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class RegionScores(Tabular):
+    """What :func:`region_scores` returns. Printing it shows a table and the verdict.
+
+    Attributes
+    ----------
+    rows : list of dict
+        The rows of a :class:`Comparison` but for ``p_value``, with ``region`` and
+        ``n_channels`` first. The region ``"all"`` is the whole cap.
+    score : "balanced_accuracy" | "auc" | "r2"
+        The score by which the regions are judged.
+    channels : dict of list
+        The channels of each region that has any.
+    warning : str | None
+        Which regions at the edge of the cap do as well as the whole; None if none does.
+    failures : dict of str
+        Why a decoder could not run on a region, by ``(decoder, region)``.
+    """
+
+    rows: list[Row]
+    score: str
+    channels: dict[str, list[str]]
+    warning: str | None
+    failures: dict[tuple[str, str], str]
+
+    @property
+    def verdict(self) -> str:
+        """The warning, or else what the regions show, in one sentence."""
+        if self.warning:
+            return self.warning
+        if edges := [edge for edge in EDGE if any(row["region"] == edge for row in self.rows)]:
+            return (
+                f"No region at the edge of the cap ({', '.join(edges)}) decodes both above "
+                "chance and as well as the whole."
+            )
+        return "No edge of the cap could be scored alone, so eyes and muscles are not ruled out."
+
+    def to_report(self, report: mne.Report | None = None) -> mne.Report:
+        """Put the table and the verdict into a report.
+
+        Parameters
+        ----------
+        report : mne.Report | None
+            The report to add to. None makes a new one.
+
+        Returns
+        -------
+        report : mne.Report
+            Call its ``save`` to write it.
+        """
+        if report is None:
+            report = mne.Report(title="Scores by region", verbose="error")
+        report.add_html(self._repr_html_(), "Is it the brain?")
+        return report
+
+    def _columns(self) -> tuple[str, ...]:
+        return "decoder", "mode", "region", "n_channels", self.score, "p_chance"
+
+    def _notes(self) -> list[str]:
+        failed = (f"Failed: {', '.join(key)}: {reason}" for key, reason in self.failures.items())
+        return [self.verdict, *failed]
+
+    def __repr__(self) -> str:
+        return text_table(self.rows, self._columns()) + "\n\n" + text_notes(self._notes())
+
+    def _repr_html_(self) -> str:
+        return html_table(self.rows, self._columns()) + html_notes(self._notes())
+
+
+def region_scores(
+    decoders: Any,
+    calibration: Any,
+    test: Any,
+    *,
+    y_calibration: Any = None,
+    y_test: Any = None,
+    modes: Any = tuple(MODES),
+    label_delay: int = 0,
+    verbose: Verbose = None,
+) -> RegionScores:
+    """Run :func:`compare` on the eye, temporal, occipital and central channels alone.
+
+    It warns if a region at the edge of the cap does as well as the whole: the decoder
+    may then read eyes or muscles. Regions go by 10-05 names, or else by positions.
+
+    Parameters
+    ----------
+    decoders, calibration, test, y_calibration, y_test, modes, label_delay, verbose
+        As in :func:`compare`, but the recordings must be Epochs. Regions hold only
+        channels that the decoder uses.
+
+    Returns
+    -------
+    scores : RegionScores
+        A table of scores, and the warning if there is one.
+    """
+    named, modes = name_decoders(decoders), check_modes(modes, label_delay)
+    task = Task(calibration, test, y_calibration, y_test, label_delay)
+    task.digests()
+    _require_channels(task)
+    with progress("Regions", (len(REGIONS) + 1) * len(named) * (len(modes) + 1), verbose) as step:
+        scores = score_regions(named, task, run_decoders(named, task, modes, step), step)
+    if scores.warning:
+        warn(scores.warning)
+    return scores
+
+
+def score_regions(
+    decoders: dict[str, Any],
+    task: Task,
+    whole: dict[Key, ReplayResult],
+    advance: Callable[[float], Any] = lambda stages: None,
+) -> RegionScores:
+    """Repeat the runs in ``whole`` on each region."""
+    _require_channels(task)
+    whole_rows, score = score_runs(whole)
+    rows: list[Row] = []
+    channels, failures, suspicions = {}, {}, []
+    for name in dict.fromkeys(key[0] for key in whole):
+        main, modes = main_run(whole, name), [mode for own, mode in whole if own == name]
+        layout = state_of(whole[main].estimator).model.layout
+        assert layout is not None and layout.info is not None
+        tables = {"all": [row for row in whole_rows if row["decoder"] == name]}
+        regions = {"all": layout.info.ch_names, **region_channels(layout.info)}
+        for region, names in regions.items():
+            if 0 < len(names) < layout.n_channels:
+                try:
+                    with warnings.catch_warnings():
+                        warnings.simplefilter("ignore")  # the whole cap's run has given them
+                        part = _restricted(task, layout, names)
+                        runs = run_decoders({name: _unpicked(decoders[name])}, part, modes, advance)
+                    tables[region] = score_runs(runs, score)[0]
+                except ValueError as error:
+                    failures[name, region] = str(error)
+            if region in tables:
+                channels[region] = names
+                head = {"region": region, "n_channels": len(names)}
+                rows += [head | _without_p_value(row) for row in tables[region]]
+        mains = {r: row for r, table in tables.items() for row in table if row["mode"] == main[1]}
+        suspicions += _suspicions(mains, score, chance_level(score, whole[main].labels))
+    order = {key: place for place, key in enumerate(whole)}
+    rows.sort(key=lambda row: order.get((row["decoder"], row["mode"]), len(order)))
+    return RegionScores(rows, score, channels, " ".join(suspicions) or None, failures)
+
+
+def _require_channels(task: Task) -> None:
+    sides = [side for side in (task.calibration, task.test) if side is not None]
+    if not all(map(is_mne, sides)):
+        raise ValueError("Regions need the channels' names or positions. Pass Epochs, not arrays.")
+    if not any(region_channels(as_sources(sides[0])[0].info).values()):
+        raise ValueError(
+            "No channel is known to lie near the eyes, or over the temporal, occipital or central "
+            "scalp. Use 10-05 names, or set a montage."
+        )
+
+
+def _restricted(task: Task, layout: Any, names: list[str]) -> Task:
+    wanted = [layout.info.ch_names.index(name) for name in names]
+
+    def part(inst: Any) -> Any:
+        rows = match_channels(layout, inst.info, inst.info["nchan"])
+        return inst.copy().load_data().pick(wanted if rows is None else rows[wanted])
+
+    calibration, test = (
+        None if side is None else list(map(part, as_sources(side)))
+        for side in (task.calibration, task.test)
+    )
+    return replace(task, calibration=calibration, test=test)
+
+
+def _unpicked(decoder: Any) -> Any:
+    """A copy that takes whatever channels it is given."""
+    decoder, plain = clone(decoder), {"picks": slice(None), "info": None}
+    own = {
+        key: key.rpartition("__")[2]
+        for key, value in decoder.get_params().items()
+        if value is not None
+    }
+    return decoder.set_params(**{key: plain[name] for key, name in own.items() if name in plain})
+
+
+def _without_p_value(row: Row) -> Row:
+    return {key: value for key, value in row.items() if key not in ("p_value", "tested")}
+
+
+def _suspicions(rows: dict[str, Row], score: str, chance: float) -> list[str]:
+    whole, edges = rows["all"], [region for region in EDGE if region in rows]
+    found = [
+        region
+        for region in edges
+        if rows[region][score] - chance >= _AS_WELL * max(whole[score] - chance, 0)
+        and rows[region]["p_chance"] < _LEVEL / len(edges)
+    ]
+    scores = ", ".join(f"{region} channels alone {rows[region][score]:.2f}" for region in found)
+    text = (
+        f"The edge of the cap does as well as the whole ({whole['decoder']}, {SCORE_NAMES[score]}: "
+        f"{scores}, all channels {whole[score]:.2f}), so the decoder may be reading "
+        f"{' or '.join(_SUSPECTS[region] for region in found)}, not the task's brain activity."
+    )
+    return [text] if found else []

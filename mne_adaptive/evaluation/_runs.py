@@ -1,0 +1,150 @@
+"""Calibrate decoders, and run each over the test in the modes that it can use."""
+
+import logging
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
+from copy import deepcopy
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+from sklearn.base import clone
+from tqdm.auto import tqdm
+
+from .._base._classifier import event_labels, verdict
+from .._base._estimator import checked_state, starts_unfitted, state_of
+from .._data._sources import holds_raw
+from .._support._checks import Verbose, log_level, logger, warn
+from .._support._classes import check_labels, index_classes
+from ..core._linalg import Array
+from ..online._pipeline import as_adaptive
+from ..online._replay import replay, runnable
+from ..online._result import ReplayResult
+from ..registry import make_decoder
+from ._batches import mode_of_predict
+from ._modes import Key
+from ._trial_facts import count_trials, trial_digests
+
+_LONG_WORK = 2.0  # seconds before a progress bar appears
+
+
+@dataclass(frozen=True)
+class Task:
+    """The user's own recordings and labels, not copies."""
+
+    calibration: Any  # None for decoders that need none
+    test: Any
+    y_calibration: Any
+    y_test: Any
+    label_delay: int
+
+    def digests(self) -> list[list[bytes]]:
+        """Those of each side's trials. It refuses a test that would give inflated scores."""
+        if holds_raw(self.test):
+            raise TypeError("compare scores trials. Cut the test Raw into mne.Epochs first.")
+        first, second = map(trial_digests, (self.calibration, self.test))
+        if not set(first).isdisjoint(second):
+            raise ValueError(
+                "Some test trials are also calibration trials, so the scores would be inflated. "
+                "Pass separate recordings or trials."
+            )
+        return [first, second]
+
+
+def name_decoders(decoders: Any) -> dict[str, Any]:
+    """Turn a name, an estimator, a list or a dict of them into named estimators."""
+
+    def describe(decoder: Any) -> str:
+        steps = [step for _, step in getattr(decoder, "steps", [(None, decoder)])]
+        return decoder if isinstance(decoder, str) else " + ".join(type(s).__name__ for s in steps)
+
+    if not isinstance(decoders, Mapping):
+        listed = list(decoders) if isinstance(decoders, list | tuple) else [decoders]
+        decoders = {describe(decoder): decoder for decoder in listed}
+        if len(decoders) < len(listed):
+            raise ValueError("Two decoders have the same name. Pass a dict that names each.")
+    named = {str(k): make_decoder(d) if isinstance(d, str) else d for k, d in decoders.items()}
+    if not named or not all(hasattr(decoder, "predict") for decoder in named.values()):
+        raise TypeError(
+            "decoders must be one or more classifiers or regressors, or registered names."
+        )
+    return named
+
+
+@contextmanager
+def progress(title: str, n_stages: int, verbose: Verbose) -> Iterator[Callable[[float], Any]]:
+    """Give a function that advances a bar by stages. The bar replaces the steps' own logs."""
+    with log_level(verbose):
+        level = logger.getEffectiveLevel()
+    form = "{l_bar}{bar}| {elapsed}<{remaining}"
+    options: dict[str, Any] = {"delay": _LONG_WORK, "bar_format": form, "miniters": 0}
+    with (
+        log_level(logging.WARNING if level == logging.INFO else verbose),
+        tqdm(desc=title, total=n_stages, disable=level > logging.INFO, **options) as bar,
+    ):
+        yield lambda stages: bar.update(min(stages, n_stages - bar.n))
+
+
+def run_decoders(
+    decoders: dict[str, Any], task: Task, modes: list[str], advance: Callable[[float], Any]
+) -> dict[Key, ReplayResult]:
+    """Each decoder takes one stage to calibrate, and one for each mode."""
+    results = {
+        (name, mode): result
+        for name, decoder in decoders.items()
+        for mode, result in _runs(name, decoder, task, modes, advance).items()
+    }
+    if not results:
+        advice = "static" if task.calibration is not None else "label-free"
+        raise ValueError(f"No decoder can run in the modes {modes}. Add {advice!r}.")
+    return results
+
+
+def _runs(
+    name: str, decoder: Any, task: Task, modes: list[str], advance: Callable[[float], Any]
+) -> dict[str, ReplayResult]:
+    runner, test, calibrated = as_adaptive(clone(decoder)), task.test, task.calibration is not None
+    if calibrated:
+        runner = runnable(runner.fit(task.calibration, task.y_calibration))
+    elif not starts_unfitted(runner):
+        raise ValueError(f"{name} needs a calibration. Pass one, or a decoder with sources.")
+    model = checked_state(runner, test).model
+    labels, results = _labels(model, task), {}
+
+    def frozen(estimator: Any) -> ReplayResult:
+        decided, classes = verdict(estimator, test), state_of(estimator).model.classes
+        outputs = decided.labels(), decided.probabilities(), labels, classes
+        return ReplayResult(*outputs, estimator, None, decisions=decided.decisions())
+
+    def replayed(delay: int | None) -> ReplayResult:
+        result = replay(runner, test, labels, delay, track=lambda _: advance(1 / len(labels)))
+        return replace(result, tracked=None)
+
+    least = mode_of_predict(deepcopy(runner), test) if calibrated else None
+    if least and (least in modes or "static" in modes):
+        results[least] = frozen(deepcopy(runner))
+    advance(1)
+    for mode in modes:
+        live = {"label-free": model.adapts, "supervised": model.learns_labels}.get(mode)
+        if live and least not in (None, "static"):
+            warn(
+                f"A step of {name} uses the other trials of a batch, but a {mode} run gives it "
+                "one trial at a time. That run shows how it fares live, probably badly."
+            )
+        if live:
+            results[mode] = replayed(task.label_delay if mode == "supervised" else None)
+            continue
+        if mode == "block-adapted" and calibrated and model.adapts:
+            results[mode] = frozen(deepcopy(runner).adapt(test))
+        advance(1)
+    return results
+
+
+def _labels(model: Any, task: Task) -> Array:
+    labels = event_labels(model, task.test) if task.y_test is None else task.y_test
+    if labels is None:
+        raise ValueError("The test data carry no labels or targets. Pass y_test.")
+    labels = np.array(check_labels(labels, count_trials(task.test)))
+    if model.classes is not None:
+        index_classes(labels, model.classes)
+    return labels
