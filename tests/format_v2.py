@@ -46,7 +46,7 @@ def half_adapted(estimator, calibrate=True):
     first, second = days()
     if calibrate:
         estimator.fit(first)
-    labels = np.resize(getattr(estimator, "classes_", [1, 2]), 4) if calibrate else None
+    labels = np.resize(getattr(estimator, "classes_", [1, 2]), 4)
     estimator.partial_fit(second[:4]).partial_fit(second[4:8], labels)
     return estimator.partial_fit(second[8:9].apply_function(lambda data: 50 * data))
 
@@ -56,6 +56,10 @@ def running(stream):
     markers = [(50, "left"), (300, "feedback/left"), (400, "right"), (700, "left")]
     stream.fit(recording()).push(recording().get_data()[:, :800], markers=markers)
     return stream
+
+
+def from_sources():
+    return ma.MotorImageryDecoder(sources={"left": "C4", "right": "C3"})
 
 
 def union():
@@ -68,6 +72,7 @@ CASES = {
     "rank2": lambda: half_adapted(ma.Rank2LogisticRegression("fixed_pattern", C=1.0)),
     "motor": lambda: half_adapted(ma.MotorImageryDecoder()),
     "motor_groups": lambda: ma.MotorImageryDecoder().fit(list(days()), groups=[0] * 20 + [1] * 20),
+    "motor_sources": lambda: half_adapted(from_sources(), calibrate=False),
     "erp": lambda: half_adapted(ma.ERPDecoder()),
     "tangent": lambda: half_adapted(
         pipe(ma.AdaptiveWhitener(), ma.AdaptiveTangentSpace(), ma.AdaptiveLDA(window=8))
@@ -82,7 +87,8 @@ CASES = {
     ),
     "replay": lambda: ma.ReplayClassifier(csp_lda(n_components=2)).fit(days()[0]),
     "stream": lambda: running(make_stream(union())),
-    "stream_motor": lambda: running(make_stream(ma.MotorImageryDecoder(), step=1.0)),
+    "stream_motor": lambda: running(make_stream(from_sources())),
+    "stream_steps": lambda: running(make_stream(csp_lda(n_components=2), step=1.0)),
 }
 
 
