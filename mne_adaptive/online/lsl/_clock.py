@@ -5,9 +5,8 @@ can be late but not early, so the true clock is the floor of the delays. A stall
 or a packet raises the delays for a moment; a loss raises their floor for good.
 """
 
-from typing import Any
-
 import numpy as np
+from scipy.ndimage import binary_dilation
 
 from ...core._linalg import Array
 
@@ -143,14 +142,14 @@ class SampleClock:
         seconds = self._delays(start, n).reshape(-1, self._second)
         best = start + np.arange(len(seconds)) * self._second + seconds.argmin(axis=1)
         floors = seconds.min(axis=1)
-        following = np.append(floors[1:], np.inf)
-        best = best[np.isfinite(floors) & (floors < following + GAP)]  # neither lost nor stalled
+        stalled = floors >= np.append(floors[1:], np.inf) + GAP
+        # A second beside a stalled one may hold too few timely stamps.
+        best = best[np.isfinite(floors) & ~binary_dilation(stalled)]
         if len(best) < 3:
             return
         counts, times = np.diff(best), np.diff(self._stamps[best])
-        middle: Any = np.median if len(counts) > 2 else np.min  # of two, one may hold a stall
-        changes = np.abs(times - counts * middle(times / counts))
-        noise = middle(changes)
+        changes = np.abs(times - counts * np.median(times / counts))
+        noise = np.median(changes)
         self._step = min(_STEP * noise + nominal / 4, GAP)
         smooth = changes <= self._step
         if smooth.sum() < 2:
