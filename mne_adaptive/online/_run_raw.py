@@ -27,7 +27,7 @@ def run_raw(
     layout = engine.setup.layout
     read_chunk(layout, raw, 0, 1)  # fail before anything changes
     stims = survey(raw, engine.stim_choice(raw.info)).stims
-    markers = collect_markers(raw, stims, engine.triggers)
+    markers = collect_markers(raw, stims, engine.triggers, bool(engine.stim_channel))
     if engine.step is None and not any(engine.is_trigger(marker.name) for marker in markers):
         raise ValueError(
             f"The recording has none of the events {quote_names(engine.triggers)}; its markers "

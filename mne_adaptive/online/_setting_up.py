@@ -17,15 +17,14 @@ from .._data._filter import design_filter, with_band
 from .._data._kinds import kinds_by_name
 from .._data._markers import channels_of, collect_markers, find_name
 from .._data._names import quote_names
+from .._data._picks import describe_reasons
 from .._data._stim import Marker
-from .._data._survey import retype, survey
+from .._data._survey import set_aside, survey
 from .._data._trials import Signal
 from .._support._checks import list_of, warn
 from ._pipeline import as_adaptive
 from ._position import Setup
 from ._selections import flash_names, is_speller, split_at_pauses
-
-_NO_TRIALS = "No trial fits into the recording outside BAD annotations."
 
 
 @dataclass(frozen=True)
@@ -53,12 +52,19 @@ class Recipe:
         if y is not None and not spells:
             raise ValueError("A stream takes its labels from the events. Use events= to map them.")
         wanted = flash_names(runner) if spells else self._event_names()
-        stims = [survey(raw, self.stim_channel).stims for raw in raws]
-        runs = [collect_markers(*pair, wanted or ()) for pair in zip(raws, stims, strict=True)]
-        names = self._flashed(runs, wanted or []) if spells else choose_classes(runs, wanted)
-        cut = [self._cut(*parts, names) for parts in zip(raws, runs, stims, strict=True)]
-        if not (epochs := [part for part in cut if part is not None]):
-            raise ValueError(_NO_TRIALS)
+        found, chosen = [survey(raw, self.stim_channel) for raw in raws], bool(self.stim_channel)
+        runs = [
+            collect_markers(raw, seen.stims, wanted or (), chosen)
+            for raw, seen in zip(raws, found, strict=True)
+        ]
+        names = self._flashed(runs, wanted) if spells else choose_classes(runs, wanted)
+        epochs, aside = [], {}
+        for raw, run, seen in zip(raws, runs, found, strict=True):
+            if (part := cut_epochs(raw, run, names, self.band, self.window)) is not None:
+                epochs.append(part)
+                aside |= set_aside(part.info, seen.kinds)
+        if not epochs:
+            raise ValueError("No trial fits into the recording outside BAD annotations.")
         if spells:
             onsets = [part.events[:, 0].tolist() for part in epochs]
             pauses = (split_at_pauses(o, raws[0].info["sfreq"]) for o in onsets)
@@ -70,6 +76,7 @@ class Recipe:
             labels = [label_of[names[code - 1]] for part in epochs for code in part.events[:, 2]]
             runner.fit(epochs, np.array(labels))
         model: Any = state_of(runner).model
+        _tell_of(aside, model.layout)
         info, classes = raws[0].info, model.classes.tolist()
         return runner, Setup(
             _unfiltered(model.layout, info),
@@ -83,10 +90,11 @@ class Recipe:
         """Ask a copy, on noise, which channels and classes the estimator will have."""
         runner, sfreq, typed = self.runner(), info["sfreq"], info.copy()
         sos, (first, n_times) = design_filter(*self.band, sfreq), window_samples(self.window, sfreq)
-        retype(typed, kinds | kinds_by_name(info.ch_names, info.get_channel_types()))
+        aside = set_aside(typed, kinds | kinds_by_name(info.ch_names, info.get_channel_types()))
         filtered = with_band(typed, *self.band)
         noise = 1e-5 * np.random.default_rng(0).standard_normal((1, info["nchan"], n_times))
         model: Any = checked_state(clone(runner), Signal(noise, filtered, first / sfreq)).model
+        _tell_of(aside, model.layout)
         used = model.layout.picks, info["nchan"], n_times, first / sfreq
         layout = Layout(*used, mne.pick_info(typed, used[0]), sfreq, input_info=filtered)
         classes = model.classes.tolist()
@@ -113,13 +121,13 @@ class Recipe:
         check_classes(present or flashes, counts)
         return present
 
-    def _cut(self, raw: mne.io.BaseRaw, run: list[Marker], stims: Any, names: list[str]) -> Any:
-        epochs = cut_epochs(raw, run, names, self.band, self.window)
-        types = dict(zip(raw.ch_names, raw.get_channel_types(), strict=True))
-        if epochs is not None and (leaks := [name for name in stims if types[name] == "eeg"]):
-            warn(f"{quote_names(leaks)} is typed as EEG but carries triggers. It is not decoded.")
-            retype(epochs.info, dict.fromkeys(leaks, "stim"))
-        return epochs
+
+def _tell_of(aside: dict[str, str], layout: Layout) -> None:
+    if unused := {name: why for name, why in aside.items() if name not in layout.names()}:
+        warn(
+            f"These channels seem not to record the brain, and are not decoded: "
+            f"{describe_reasons(unused)}. To decode one, name it in the estimator's picks."
+        )
 
 
 def _unfiltered(layout: Layout, info: mne.Info) -> Layout:

@@ -11,6 +11,7 @@ from ..._data._agreement import OTHER_UNIT, difference_notices
 from ..._data._channels import Layout, marked_bad, match_channels
 from ..._data._filter import filter_causally
 from ..._data._kinds import kind_by_type
+from ..._data._montage import find_positions
 from ..._data._names import match_names, quote_names
 from ..._data._units import guess_volts_per_unit, volts_per_unit
 from ..._support._checks import warn
@@ -34,6 +35,13 @@ def _kind(declared_type: Any, otherwise: str = "eeg") -> str:
     return text if text in known else kind_by_type(text) if text else otherwise
 
 
+def _placed(info: mne.Info) -> mne.Info:
+    """With the positions that the reader will give its recording."""
+    blank = mne.EvokedArray(np.zeros((info["nchan"], 1)), info, verbose="error")
+    find_positions(blank, None)
+    return blank.info
+
+
 def describe_inlet(inlet: Inlet) -> Description:
     names = inlet.ch_names
     if None in names or inlet.found.sfreq <= 0 or inlet.found.dtype == "string":
@@ -45,7 +53,7 @@ def describe_inlet(inlet: Inlet) -> Description:
     counts = Counter(names)
     unique = [name if counts[name] == 1 else f"{name} #{k + 1}" for k, name in enumerate(names)]
     info = mne.create_info(unique, inlet.found.sfreq, list(map(_kind, inlet.ch_types)))
-    return Description(info, np.array(list(map(volts_per_unit, inlet.units)), float))
+    return Description(_placed(info), np.array(list(map(volts_per_unit, inlet.units)), float))
 
 
 def describe_connected(stream: Any) -> Description:

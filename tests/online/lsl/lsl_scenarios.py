@@ -55,6 +55,12 @@ def pulses(raw, code_of, delay=0):
     return levels
 
 
+def assert_decode_repeats(decisions, *decoder):
+    assert main(["decode", "-o", "again.csv", *decoder, "day_raw.fif"]) == 0
+    rows = list(csv.reader(Path("again.csv").read_text().splitlines()))[1:]
+    assert_same_decisions(np.array([row[3:] for row in rows], float), decisions)
+
+
 def command(calibration, test):
     """With no name, it gives the offline decisions, records them, and saves as it goes."""
     make_stream(ma.MotorImageryDecoder()).fit(calibration).save("d.h5")
@@ -76,9 +82,31 @@ def command(calibration, test):
     assert saved.triggers is None
     latest = f"{reference.classes_[0]} {offline[-1].probabilities[0]:.2f}"
     assert f"| {len(offline)} decisions | {latest}" in Path("err.txt").read_text()
-    assert main(["decode", "d.h5", "day_raw.fif", "-o", "again.csv"]) == 0
-    rows = list(csv.reader(Path("again.csv").read_text().splitlines()))[1:]
-    assert_same_decisions(np.array([row[3:] for row in rows], float), offline)
+    assert_decode_repeats(offline, "d.h5")
+
+
+def no_calibration(calibration, test):
+    """--sources takes the stream's EEG channels, in µV that it does not declare."""
+    sources = {"left": "C4", "right": "C3"}
+    test.set_montage(None).save("t_raw.fif", fmt="double")
+    offline = make_stream(ma.MotorImageryDecoder(sources=sources)).run(
+        ma.io.read_recording("t_raw.fif")
+    )
+    noise = np.random.default_rng(0).standard_normal((2, test.n_times))
+    flags = "--sources", "left=C4", "right=C3"
+    with command_line("stream", *flags, "--name", "EEG", "--record", "day_raw.fif") as process:
+        lines = {"HEOG": ("eeg", noise[0]), "left arm": ("Accelerometer", noise[1])}
+        player, cues = Player(test, lines, unit="unknown"), marker_outlet()
+        received = subscribe("EEG-probabilities")
+        player.send(cues=cues)
+        wait_for(lambda: len(received()) >= len(offline))
+        process.terminate()
+        process.join(60)
+    assert_same_decisions(received(), offline)
+    saved = ma.read_decoder("decoder-adapted.h5")
+    assert saved.ch_names_ == test.ch_names[::-1]
+    assert len(saved.run(test)) == len(offline)
+    assert_decode_repeats(offline, *flags)
 
 
 def killed(calibration, test):

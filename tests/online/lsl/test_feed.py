@@ -85,7 +85,7 @@ def test_the_calibration_tells_which_stim_channel_counts(_raws):
             levels[0, sample + 99] = raw is raws[1]  # a response, with the code of a class
         raw.add_channels([mne.io.RawArray(levels, info)], force_update_info=True)
         raw.set_annotations(None)
-    with pytest.warns(RuntimeWarning, match="TRIG is typed as EEG"):
+    with pytest.warns(RuntimeWarning, match="not decoded.*TRIG"):
         stream = make_stream().fit(raws[0])
     assert "TRIG" not in stream.ch_names_
     live = play(stream, raws[1].info, raws[1].get_data().T, raws[1].times, [], range(0, 6000, 97))
