@@ -2,7 +2,7 @@ from . import cli, core, decoders, evaluation, io, registry, simulation, viz
 from ._version import __version__
 from .classifiers._kalman import VariationalKalmanClassifier
 from .classifiers._lda import AdaptiveLDA, ShrinkageLDA
-from .decoders import ERPDecoder, MotorImageryDecoder
+from .decoders import ERPDecoder, MotorImageryDecoder, Speller
 from .features._intervals import IntervalMeans
 from .features._spectral import LogBandPower, ReflectionCoefficients
 from .io import read_decoder
@@ -36,6 +36,7 @@ __all__ = [
     "ReplayClassifier",
     "ReplayResult",
     "ShrinkageLDA",
+    "Speller",
     "StreamDecoder",
     "VariationalKalmanClassifier",
     "__version__",

@@ -54,3 +54,10 @@ def solve_toeplitz(spectra: Array, rows: Array) -> Array:
     covariance, guess = operator(spectra), operator(np.linalg.inv(spectra))
     solutions = [cg(covariance, row.ravel(), M=guess, rtol=1e-11, atol=0)[0] for row in rows]
     return np.reshape(solutions, rows.shape)
+
+
+def toeplitz_matrix(spectra: Array) -> Array:
+    """The full covariance of trials that are flattened time by time."""
+    n_times, n_channels = len(spectra) - 1, spectra.shape[1]
+    lags = np.subtract.outer(np.arange(n_times), np.arange(n_times))
+    return fft.irfft(spectra, axis=0)[lags].swapaxes(1, 2).reshape(n_times * n_channels, -1)

@@ -2,5 +2,6 @@
 
 from ._erp import ERPDecoder
 from ._motor import MotorImageryDecoder
+from ._speller import Speller
 
-__all__ = ["ERPDecoder", "MotorImageryDecoder"]
+__all__ = ["ERPDecoder", "MotorImageryDecoder", "Speller"]

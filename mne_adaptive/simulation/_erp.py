@@ -2,7 +2,8 @@ import mne
 import numpy as np
 
 from .._support._checks import check_rate
-from ._head import make_head
+from ..core._linalg import Array
+from ._head import Head, make_head
 from ._signal import Drift, draw_classes, record
 
 # Electrode above the source, latency and width in s, and µV after a standard and a target.
@@ -66,17 +67,25 @@ def simulate_erp(
     rng = np.random.default_rng([2, subject, seed])
     classes = draw_classes(rng, n_trials, [1 - target_share, target_share])
     onsets = 2 + _SPACING * np.arange(n_trials)
-    times = np.arange(round(_TRIAL * sfreq)) / sfreq
+    raw = record_responses(head, onsets, classes * effect, drift, rng)
+    names = np.array(["standard", "target"])[classes]
+    return raw.set_annotations(mne.Annotations(onsets, _TRIAL, names))
 
+
+def record_responses(
+    head: Head, onsets: Array, effects: Array, drift: Drift, rng: np.random.Generator
+) -> mne.io.RawArray:
+    """Responses add up where they overlap. An effect is 0 for a standard, 1 for a target."""
+    sfreq = head.info["sfreq"]
+    times = np.arange(round(_TRIAL * sfreq)) / sfreq
     sites = [component[0] for component in _COMPONENTS]
     latency, width, standard, target = np.array([c[1:] for c in _COMPONENTS]).T[..., None]
     sources = np.zeros((len(sites), round((onsets[-1] + 2) * sfreq)))
-    for onset, is_target in zip(onsets, classes, strict=True):
+    for onset, effect in zip(onsets, effects, strict=True):
         peak = latency * (1 + 0.05 * rng.standard_normal())
-        size = standard + is_target * effect * (target - standard)
+        size = standard + effect * (target - standard)
         start = round(onset * sfreq)
-        sources[:, start : start + len(times)] = size * np.exp(-(((times - peak) / width) ** 2) / 2)
-
-    raw = record(head, np.array([head.under[site] for site in sites]), sources, drift, rng)[0]
-    names = np.array(["standard", "target"])[classes]
-    return raw.set_annotations(mne.Annotations(onsets, _TRIAL, names))
+        sources[:, start : start + len(times)] += size * np.exp(
+            -(((times - peak) / width) ** 2) / 2
+        )
+    return record(head, np.array([head.under[site] for site in sites]), sources, drift, rng)[0]

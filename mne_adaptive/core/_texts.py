@@ -1,0 +1,132 @@
+"""Sample the texts that a run of selections may spell, with the response integrated out.
+
+All is in the coordinates of a ``FlashSpace``. A symbol's *contrast* is the weighted sum of a
+selection's centred flashes that light it. For the symbol meant, it is ``count × response`` plus
+white noise of variance ``count``. After the last symbol comes one more choice: looking away.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ._linalg import Array
+from ._stored import stored
+
+N_TEXTS = 64
+_SWEEPS = 2
+_AWAY = 0.2  # prior probability; so generous that noise rarely passes for a symbol
+_GAINS = (0.5, 1.0)  # attention varies between selections
+# The response's squared size in one flash, in units of the noise: log-normal about the usual.
+_USUAL_STRENGTH = 3.0
+_STRENGTHS = 2.0 ** np.arange(-3, 6)
+# How much of a calibration's response there is today; the rest is new.
+_KINSHIPS = np.array([0.0, 0.5, 0.8, 1.0])
+_ALWAYS_NEW = 0.1
+
+
+@stored("ResponseBelief", "means variances")
+@dataclass(frozen=True)
+class Belief:
+    """Gaussian beliefs about the response, one row for each sampled text."""
+
+    means: Array
+    variances: Array
+
+    def updated(self, totals: Array, counts: Array) -> "Belief":
+        """After contrasts that sum to ``totals``."""
+        keep = 1 / (1 + counts[:, None] * self.variances)
+        return Belief((self.means + self.variances * totals) * keep, self.variances * keep)
+
+    def log_odds(self, contrasts: Array, counts: Array) -> Array:
+        """For each text, the log posterior of a further selection's choices, up to one constant.
+
+        The doubt about the response enters at the symbols' mean count. That keeps every entry
+        a likelihood ratio, and makes the whole a few matrix products.
+        """
+        keep, seen = 1 / (1 + counts.mean() * self.variances), counts > 0
+        surprise = (1 - keep) @ (contrasts**2).T / np.where(seen, counts, np.inf)
+        surprise += np.outer(np.log(keep).sum(axis=1), seen)
+        pull = self.means * keep
+        match, cost = pull @ contrasts.T, np.outer((pull * self.means).sum(axis=1), counts)
+        fit = np.logaddexp(*(gain * match - gain**2 * cost / 2 for gain in _GAINS)) - np.log(2)
+        symbols = surprise / 2 + fit + np.log((1 - _AWAY) / len(counts))
+        return np.column_stack([symbols, np.full(len(symbols), np.log(_AWAY))])
+
+
+@dataclass(frozen=True)
+class Prior:
+    """A mixture over how strong the response is, and how like a calibration's."""
+
+    variances: Array
+    start: Array | None = None
+
+    @classmethod
+    def after(cls, variances: Array, total: Array, count: float) -> "Prior":
+        """With a calibration whose contrasts sum to ``total``."""
+        usual = _USUAL_STRENGTH * variances
+        return cls(variances, usual * total / (1 + count * usual))
+
+    def drawn(self, totals: Array, counts: Array, rng: np.random.Generator) -> Belief:
+        """One component for each text, by how well it explains that text's contrasts."""
+        start = np.zeros_like(self.variances) if self.start is None else self.start
+        kinships = _KINSHIPS[:1] if self.start is None else _KINSHIPS
+        strength, kinship = (grid.ravel() for grid in np.meshgrid(_STRENGTHS, kinships))
+        new = _USUAL_STRENGTH * strength * np.maximum(1 - kinship**2, _ALWAYS_NEW)
+        means, variances = np.outer(kinship, start), np.outer(new, self.variances)
+        totals, counts = totals[:, None], counts[:, None, None]
+        spread = 1 + counts * variances
+        fit = (variances * totals**2 + means * (2 * totals - counts * means)) / spread
+        log_odds = (np.sum(fit - np.log(spread), axis=2) - np.log(strength) ** 2) / 2
+        chosen = _draw(normalised(log_odds, axis=1), rng)
+        return Belief(means[chosen], variances[chosen])
+
+    def belief(self) -> Belief:
+        """Before any selection."""
+        nothing = np.zeros((N_TEXTS, len(self.variances)))
+        return self.drawn(nothing, nothing[:, 0], np.random.default_rng(0))
+
+
+def extended(texts: Array, log_odds: Array) -> Array:
+    """Resample the texts together with one more choice, at even steps of probability."""
+    steps = (np.arange(len(texts)) + 0.5) / len(texts)
+    drawn = np.searchsorted(normalised(log_odds).ravel().cumsum(), steps)
+    parents, choices = np.divmod(drawn, log_odds.shape[1])
+    return np.column_stack([texts[parents], choices])
+
+
+def revised(
+    texts: Array,
+    contrasts: Array,
+    counts: Array,
+    labels: Array,
+    settled: tuple[Array, float],
+    prior: Prior,
+    rng: np.random.Generator,
+) -> tuple[Array, Array, Belief]:
+    """Draw each choice anew, given all others (Gibbs sampling).
+
+    ``labels`` is -1 where unknown, and ``settled`` sums the contrasts and counts of older
+    selections. Returns the texts, each choice's probability, and the beliefs.
+    """
+    texts, rows = np.where(labels < 0, texts, labels), np.arange(len(labels))
+    adds, adds_count = np.pad(contrasts, ((0, 0), (0, 1), (0, 0))), np.pad(counts, ((0, 0), (0, 1)))
+    totals = settled[0] + adds[rows, texts].sum(axis=1)
+    n = settled[1] + adds_count[rows, texts].sum(axis=1)
+    shares = 1.0 * (labels[:, None] == np.arange(adds.shape[1]))
+    for _ in range(_SWEEPS if (labels < 0).any() else 0):
+        belief = prior.drawn(totals, n, rng)
+        for k in rows[labels < 0]:
+            totals, n = totals - adds[k, texts[:, k]], n - adds_count[k, texts[:, k]]
+            each = normalised(belief.updated(totals, n).log_odds(contrasts[k], counts[k]), axis=1)
+            texts[:, k], shares[k] = _draw(each, rng), each.mean(axis=0)
+            totals, n = totals + adds[k, texts[:, k]], n + adds_count[k, texts[:, k]]
+    return texts, shares, prior.drawn(totals, n, rng).updated(totals, n)
+
+
+def normalised(log_odds: Array, axis: int | None = None) -> Array:
+    odds = np.exp(log_odds - log_odds.max(axis, keepdims=True))
+    return odds / odds.sum(axis, keepdims=True)
+
+
+def _draw(shares: Array, rng: np.random.Generator) -> Array:
+    return np.sum(shares.cumsum(axis=1)[:, :-1] < rng.random((len(shares), 1)), axis=1)

@@ -1,0 +1,109 @@
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import replace
+from typing import Any, cast
+
+from .._base._classifier import Classifier
+from .._base._estimator import FITTED, Adaptive, fresh_state, from_model
+from .._base._state import State
+from .._support._checks import is_number
+from .._support._classes import check_labels, index_classes
+from ..core._stored import stored
+from ._speller_model import SpellerModel
+from ._speller_scheme import Scheme, grid_flashes
+
+
+@stored("Speller", FITTED)
+class Speller(Classifier, Adaptive):
+    """A speller for evoked responses that needs no calibration.
+
+    Its input is a list of Epochs: one for each selection, with one trial for each
+    flash. Filter to about 0.5–20 Hz and cut from 0 to 0.8 s. Unfitted, it learns in
+    :func:`replay`, ``partial_fit`` and a :class:`StreamDecoder` from the first
+    selection on. ``fit``, with the text as ``y`` or without, gives it a head start
+    that counts as far as new selections bear it out. See :doc:`/speller`.
+
+    Parameters
+    ----------
+    flashes : dict
+        Each event's name, and the symbols that it lights: a string of characters,
+        or a list. :meth:`grid` makes it for rows and columns.
+    confidence : float | None
+        Decide at the first flash at which one symbol is this probable, and ignore
+        the rest of the selection. None uses all flashes.
+    picks : str | array-like | None
+        Channels to use, as in MNE. None means the good data channels.
+
+    Attributes
+    ----------
+    classes_ : ndarray, shape (n_symbols,)
+        The symbols, sorted.
+    revised_ : ndarray, shape (n_selections,)
+        All symbols so far, with hindsight; the last 24 can still change. After
+        ``fit`` it holds the calibration's, until the next selection begins a new text.
+    """
+
+    revised_ = from_model(
+        "All symbols so far, with hindsight.", lambda model: model.classes[model.spelling.text]
+    )
+
+    def __init__(
+        self, flashes: Mapping[Any, Any], *, confidence: float | None = None, picks: Any = None
+    ) -> None:
+        self.flashes = flashes
+        self.confidence = confidence
+        self.picks = picks
+
+    @staticmethod
+    def grid(rows: Iterable[Iterable[Any]], *, columns_first: bool = False) -> dict[str, list[Any]]:
+        """Make the flashes of a grid whose rows and columns light up.
+
+        Parameters
+        ----------
+        rows : list of str | list of list
+            The symbols, row by row.
+        columns_first : bool
+            Whether the codes count the columns before the rows.
+
+        Returns
+        -------
+        flashes : dict
+            The symbols of each event: ``"1"`` is the top row, and the columns follow
+            the last row from left to right, as in BCI2000.
+        """
+        return grid_flashes(rows, columns_first)
+
+    def __sklearn_tags__(self) -> Any:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.two_d_array = tags.target_tags.required = False
+        return tags
+
+    def _check_params(self) -> None:
+        if self.confidence is not None and not (
+            is_number(self.confidence) and 0 < self.confidence < 1
+        ):
+            raise ValueError(
+                "confidence must be a probability above 0 and below 1, such as 0.95, or None; "
+                f"got {self.confidence!r}."
+            )
+
+    def _start(self) -> Callable[[Any], SpellerModel]:
+        return lambda X: SpellerModel.start(X, Scheme.of(self.flashes), self.picks, self.confidence)
+
+    def _calibrated(self, X: Any, y: Any, **options: Any) -> State:
+        model = self._start()(X)
+        data = model.read(X)
+        labels = None if y is None else index_classes(check_labels(y, len(data)), model.classes)
+        spelling = model.reestimated(data, labels).spelling
+        if spelling.space is None:
+            raise ValueError("No selection has enough flashes to learn from. Pass longer ones.")
+        return fresh_state(replace(model, spelling=spelling.as_calibration()), len(data))
+
+    def _state(self) -> State:
+        """``confidence`` may be changed at any time."""
+        state = super()._state()
+        self._check_params()
+        model = cast(SpellerModel, state.model)
+        return replace(state, model=replace(model, confidence=self.confidence))
+
+    def _tuned(self, model: Any) -> SpellerModel:
+        return replace(model, confidence=self.confidence)
