@@ -16,6 +16,7 @@ from pathlib import Path
 import erp
 import kalman
 import label_switch
+import latency
 import matplotlib
 import mne
 import motor
@@ -62,6 +63,7 @@ SYNTHETIC = {
     "speed": speed.against_peers,
     "scaling": speed.scaling,
     "stream": streaming.table,
+    "latency": latency.table,
     "start-up": start_up.table,
     "machine": machine,
 }

@@ -28,7 +28,8 @@ def test_code_runs_and_decodes(page, tmp_path, monkeypatch):
 
 
 def test_every_public_name_and_flag_is_documented():
-    reference = (ROOT / "docs" / "api.rst").read_text(encoding="utf-8").split()
+    reference = (ROOT / "docs" / "api.rst").read_text(encoding="utf-8")
+    reference = re.findall(r"^   (?:io\.)?(\w+)$", reference, re.MULTILINE)
     modules = ("core", "decoders", "evaluation", "io", "registry", "simulation", "viz")
     names = {*ma.__all__, *(name for module in modules for name in getattr(ma, module).__all__)}
     assert names - {*modules, "cli", "__version__"} <= set(reference)

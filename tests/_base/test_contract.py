@@ -173,7 +173,7 @@ def test_decisions_ignore_unit_precision_and_channel_type(name, days):
     assert_same(decide([1, 1e-8, 1e-6] * 4, types=mixed), decide(1.0, types=mixed), 2e-3)
 
 
-@pytest.mark.filterwarnings("ignore:.*(flat|huge|10,000)")
+@pytest.mark.filterwarnings("ignore:.*(flat|huge|unit)")
 @pytest.mark.parametrize("factor", [0, 1e3, 1e200])
 def test_flat_or_huge_trials_poison_nothing(signal, days, factor):
     first, second = days

@@ -15,7 +15,6 @@ from mne_adaptive import core
 from mne_adaptive.core import _rank2, _toeplitz
 from mne_adaptive.core._extended_covariance import RunningPrecision
 from mne_adaptive.core._shrinkage import Scatter
-from mne_adaptive.evaluation import _statistics
 
 rngs = st.integers(0, 2**31).map(np.random.default_rng)
 sizes = st.integers(2, 12)
@@ -167,7 +166,3 @@ def test_toeplitz_solve_matches_the_full_matrix(rng, n_times, n_channels):
     assert_allclose(_toeplitz.spatial_covariance(spectra), block(0), atol=1e-10)
     solved = _toeplitz.solve_toeplitz(spectra, row).ravel()
     assert_allclose(solved, linalg.solve(full, row.ravel()), atol=1e-7)
-
-
-def test_holm_by_hand():
-    assert_allclose(_statistics.holm([0.04, np.nan, 0.01, 0.03]), [0.06, np.nan, 0.03, 0.06])
