@@ -23,6 +23,7 @@ FOLDER = Path(__file__).parent / "data" / "v2"
 FROZEN = FOLDER / "stored.json"
 SETUP = dict(n_channels=4, sfreq=64.0, effect=0.6)
 N_TIMES = 193
+FLASHES = ma.Speller.grid(["AB", "CD"])
 pipe = ma.make_pipeline
 
 
@@ -58,6 +59,27 @@ def running(stream):
     return stream
 
 
+def speller(calibrate):
+    """It has spelt with feedback and without."""
+    selections = ma.simulation.simulate_speller("ABCDAB", FLASHES, **SETUP)
+    estimator = ma.Speller(FLASHES).partial_fit(selections[:3])
+    if calibrate:
+        estimator.fit(selections[:3], list("ABC"))
+    return estimator.partial_fit(selections[3:5]).partial_fit(selections[5:], ["B"])
+
+
+def flashing(start, n_flashes=20):
+    return [(start + 11 * k, str(1 + k % 4)) for k in range(n_flashes)]
+
+
+def spelling():
+    """A stream with no calibration, at sample 800, in its second selection."""
+    stream = make_stream(ma.Speller(FLASHES), l_freq=0.5, h_freq=20, tmin=0, tmax=0.8)
+    raw = mne.io.RawArray(noise(4, 800, seed=1), recording().info)
+    stream.push(raw, markers=flashing(100) + flashing(650))
+    return stream
+
+
 def from_sources():
     return ma.MotorImageryDecoder(sources={"left": "C4", "right": "C3"})
 
@@ -74,6 +96,8 @@ CASES = {
     "motor_groups": lambda: ma.MotorImageryDecoder().fit(list(days()), groups=[0] * 20 + [1] * 20),
     "motor_sources": lambda: half_adapted(from_sources(), calibrate=False),
     "erp": lambda: half_adapted(ma.ERPDecoder()),
+    "speller": lambda: speller(calibrate=False),
+    "speller_calibrated": lambda: speller(calibrate=True),
     "tangent": lambda: half_adapted(
         pipe(ma.AdaptiveWhitener(), ma.AdaptiveTangentSpace(), ma.AdaptiveLDA(window=8))
     ),
@@ -88,6 +112,7 @@ CASES = {
     "replay": lambda: ma.ReplayClassifier(csp_lda(n_components=2)).fit(days()[0]),
     "stream": lambda: running(make_stream(union())),
     "stream_motor": lambda: running(make_stream(from_sources())),
+    "stream_speller": spelling,
     "stream_steps": lambda: running(make_stream(csp_lda(n_components=2), step=1.0)),
 }
 
@@ -95,11 +120,11 @@ CASES = {
 def continued(estimator):
     """Go on from a saved state, then from the calibration, and give all outputs in one row."""
     if isinstance(estimator, ma.StreamDecoder):
-        markers = [(810, "feedback/right"), (1000, "right"), (1300, "feedback/right"), 1400]
-        decisions = estimator.push(noise(4, 900), markers=markers)
-        decisions += estimator.reset().push(noise(4, 400), markers=[10])
-        return np.hstack([[d.sample / 1000, *d.probabilities] for d in decisions])
+        return _streamed(estimator)
     signal = noise(6, 4, N_TIMES)
+    if isinstance(estimator, ma.Speller):
+        events = np.array([(sample, 0, int(name)) for sample, name in flashing(0)])
+        signal = [mne.EpochsArray(data, estimator.info_, events) for data in noise(2, 20, 4, 52)]
     outputs = [output(estimator, signal)]
     if hasattr(estimator, "partial_fit"):
         labels = np.resize(getattr(estimator, "classes_", [1, 2]), len(signal))
@@ -107,6 +132,16 @@ def continued(estimator):
         outputs.append(output(estimator.partial_fit(signal, labels), signal))
         outputs.append(output(estimator.reset(), signal))
     return np.concatenate(outputs, axis=None)
+
+
+def _streamed(stream):
+    later = [(810, "feedback/right"), (1000, "right"), (1300, "feedback/right"), 1400]
+    anew = [10]
+    if isinstance(stream.estimator, ma.Speller):
+        later, anew = [(1100, "feedback/B"), *flashing(1200)], flashing(10)
+    decisions = stream.push(noise(4, 900), markers=later)
+    decisions += stream.reset().push(noise(4, 500), markers=anew)
+    return np.hstack([[d.sample / 1000, *d.probabilities] for d in decisions])
 
 
 def declared():
