@@ -44,7 +44,7 @@ html_theme_options = {
 if "MNE_ADAPTIVE_DATA" in os.environ:
     os.environ.setdefault("MNE_DATASETS_EEGBCI_PATH", os.environ["MNE_ADAPTIVE_DATA"])
 # A build downloads nothing unless it is told where to put it.
-_runs = r"\d\d_" if "MNE_DATASETS_EEGBCI_PATH" in os.environ else r"\d\d_(?!real_)"
+_runs = r"\d_" if "MNE_DATASETS_EEGBCI_PATH" in os.environ else r"\d_(?!real_)"
 
 sphinx_gallery_conf = {
     "examples_dirs": "../tutorials",
@@ -55,6 +55,8 @@ sphinx_gallery_conf = {
     "doc_module": ("mne_adaptive",),
     "reference_url": {"mne_adaptive": None},
     "ignore_repr_types": r"matplotlib|mne_adaptive\.(spatial|decoders|online)|Text",
+    "remove_config_comments": True,
+    "nested_sections": False,
     "abort_on_example_error": True,
     "download_all_examples": False,
 }

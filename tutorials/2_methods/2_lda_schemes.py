@@ -11,6 +11,8 @@ Some drift does no harm, some can be followed without labels, and some cannot.
 # Two features and two classes keep it visible. Pale points are the calibration, strong
 # ones the later data. The dashed line is the calibrated boundary.
 
+# sphinx_gallery_thumbnail_number = 2
+
 import matplotlib.pyplot as plt
 import mne
 import numpy as np

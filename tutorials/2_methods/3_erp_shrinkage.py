@@ -12,7 +12,9 @@ hundreds of trials. Shrinkage repairs the covariance that is estimated from them
 # In this oddball task one stimulus in five is a target. Targets are more negative
 # (blue) at the back of the head near 200 ms, then more positive (red) in the middle.
 # The late blue is the rebound of the causal high-pass filter.
-# The outlines are the intervals that :class:`~mne_adaptive.IntervalMeans` picks.
+# The marked intervals are those that :class:`~mne_adaptive.IntervalMeans` picks.
+
+# sphinx_gallery_thumbnail_number = 4
 
 import mne
 import numpy as np
@@ -25,7 +27,8 @@ first, second = ma.simulation.simulate_days("erp", n_trials=600, n_channels=55, 
 trials, labels = first.get_data(), first.events[:, 2]
 
 means = ma.IntervalMeans(n_intervals=7).fit(first)
-ma.viz.plot_signed_r2(trials, labels, first.info, intervals=means.intervals_)
+names = list(first.event_id)
+ma.viz.plot_signed_r2(trials, labels, first.info, intervals=means.intervals_, names=names)
 
 # %%
 # The error dips at each component, most at the N200.

@@ -1,6 +1,6 @@
 """
-How do filters and patterns move?
-=================================
+How should a spatial filter adapt?
+==================================
 
 A spatial filter can follow a new recording in two ways. *Normalizing* assumes that
 the whole signal was distorted, by electrode gains say. *Fixed pattern* assumes that
@@ -10,8 +10,10 @@ the task's sources stayed as they were, and the background changed.
 # %%
 # Two kinds of drift
 # ------------------
-# Each method wins under the drift that it assumes.
+# The decoders so far came whole. :func:`~mne_adaptive.make_pipeline` builds one from
+# parts, here CSP and LDA. Each method wins under the drift that it assumes.
 
+import matplotlib.pyplot as plt
 import mne
 import numpy as np
 
@@ -21,11 +23,18 @@ mne.set_log_level("error")
 monday, new_gains = ma.simulation.simulate_days(n_trials=100, gains=0.5)
 _, new_rhythms = ma.simulation.simulate_days(n_trials=100, background=3)
 
-for adaptation in (None, "normalize", "fixed_pattern"):
+fig, ax = plt.subplots(figsize=(6, 4), layout="constrained")
+for k, adaptation in enumerate((None, "normalize", "fixed_pattern")):
     csp = ma.AdaptiveCSP(2, adaptation=adaptation)
     decoder = ma.make_pipeline(csp, ma.ShrinkageLDA()).fit(monday)
     scores = [ma.replay(decoder, day).accuracy for day in (new_gains, new_rhythms)]
-    print("{!s:14} new gains: {:.0%}   new rhythms: {:.0%}".format(adaptation, *scores))
+    bars = ax.bar(np.arange(2) + (k - 1) / 4, scores, 1 / 4, label=adaptation or "frozen")
+    ax.bar_label(bars, fmt="{:.0%}")
+ax.axhline(0.5, color="0.3", linestyle=":")
+ax.set_xticks([0, 1], ["New electrode gains", "New background rhythms"])
+ax.set(ylabel="Accuracy", ylim=(0, 1.05))
+fig.legend(loc="outside upper center", ncols=3, frameon=False)
+plt.show()
 
 # %%
 # What stays put
@@ -41,7 +50,7 @@ ma.viz.plot_filter_parts([*filters, csp.filters_], [*covs, csp.covariance_], csp
 
 # %%
 # Under the fixed-pattern method only the filters move, so those are drawn. The
-# bottom row is pale: a small change is enough to cancel the new rhythm.
+# bottom row shows the weights that cancel the new rhythm.
 
 fixed = ma.AdaptiveCSP(2, adaptation="fixed_pattern").fit(monday)
 fixed.adapt(new_rhythms).plot_adaptation()
@@ -55,7 +64,7 @@ fixed.adapt(new_rhythms).plot_adaptation()
 
 decoder = ma.make_pipeline(ma.AdaptiveCSP(2), ma.AdaptiveLDA()).fit(monday)
 result = ma.replay(decoder, new_gains[:26], track=lambda copy: copy[0].filters_[0])
-ma.viz.plot_topomap_strip(result.tracked, monday.info)
+ma.viz.plot_topomap_strip(result.tracked, monday.info, units="per µV", scalings=1e-6)
 
 # %%
 # Your own filters
