@@ -45,7 +45,7 @@ def titles(maps: Maps, classes: list[str], name_format: str | None) -> list[str]
     return names
 
 
-def caption(maps: Maps, classes: list[str], kind: str) -> str:
+def caption(maps: Maps, classes: list[str], kind: str, shown: Array) -> str:
     owned = any(speaks_for(maps, classes))
     if maps.share_a_unit:
         first, second = (
@@ -69,7 +69,7 @@ def caption(maps: Maps, classes: list[str], kind: str) -> str:
     if maps.separation is None:
         return sign + " Not tested on held-out trials." * owned
     faded = " Faded, n.s.: does not separate the classes beyond chance."
-    return f"{sign} AUC: on held-out calibration trials." + faded * bool(not_separating(maps).any())
+    return f"{sign} AUC: on held-out calibration trials." + faded * bool(not_separating(maps)[shown].any())
 
 
 def units(maps: Maps, kind: str) -> dict[str, Any]:

@@ -172,7 +172,7 @@ def drawing_of(
     words = {
         "title": kind.capitalize(),
         "names": [titles[k] for k in shown],
-        "caption": labels.caption(maps, classes, kind),
+        "caption": labels.caption(maps, classes, kind, shown),
         "faded": labels.not_separating(maps)[shown].tolist(),
     }
     return shown, np.array([before[shown], after[shown]]), words | labels.units(maps, kind)

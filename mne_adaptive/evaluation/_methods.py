@@ -90,7 +90,7 @@ def _settings(estimator: Any) -> Iterator[str]:
             yield f"{key}={' '.join(text.split())}"
 
 
-def methods(data: str, settings: Mapping[str, Any], modes: set[str], statistics: str) -> str:
+def methods(data: str, settings: Mapping[str, Any], modes: set[str], statistics: list[str]) -> str:
     """``data`` and ``statistics`` are the sentences in which a person and a group differ."""
     sentences = [data]
     if settings.get("band") is not None and any(edge is not None for edge in settings["band"]):
@@ -110,9 +110,9 @@ def methods(data: str, settings: Mapping[str, Any], modes: set[str], statistics:
             "Trials ran from {:g} to {:g} s after each event.".format(*settings["window"])
         )
     sentences += [
-        f'The decoder "{name}" used {text}.' for name, text in settings["decoders"].items()
+        f'The decoder "{name}" used {text}.' for name, text in settings.get("decoders", {}).items()
     ]
-    delay = settings["label_delay"]
+    delay = settings.get("label_delay", 0)
     when = f"{delay} trial{'s' * (delay > 1)} after deciding" if delay else "right after deciding"
     sentences += [text.format(when) for mode, text in _MODES.items() if mode in modes]
     software = (
@@ -120,7 +120,7 @@ def methods(data: str, settings: Mapping[str, Any], modes: set[str], statistics:
         f"2013), scikit-learn {version('scikit-learn')}, SciPy {version('scipy')} and NumPy "
         f"{version('numpy')}, on Python {platform.python_version()}."
     )
-    return " ".join([*sentences, statistics, software])
+    return " ".join([*sentences, *statistics, software])
 
 
 def papers(text: str) -> list[str]:

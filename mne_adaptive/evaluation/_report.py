@@ -7,17 +7,21 @@ import mne
 import numpy as np
 
 from .._base._estimator import state_of
-from .._base._maps import ScalpMaps, drawing_of
+from .._base._maps import ScalpMaps, drawing_of, maps_of
 from ._methods import papers
 from ._table import html_notes
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-MAPS_METHOD = (
-    "Scalp maps show spatial filters or their patterns (Haufe et al., 2014). Where an AUC is "
-    "given, the component was refitted in five unshuffled folds of the calibration, and tested "
-    "on the held-out trials by a one-sided rank-sum test."
+# Of the maps, the drift and the regions.
+CHECK_METHODS = (
+    "Scalp maps show spatial filters or their patterns (Haufe et al., 2014). Where a map gives an "
+    "AUC, its component was refitted in five unshuffled folds of the calibration, and tested on "
+    "the held-out trials by a one-sided rank-sum test.",
+    "Drift was tested without labels, on the trials' spatial covariances, against the "
+    "calibration's own variation and allowing for autocorrelation.",
+    "To look for artefacts, decoding was repeated on regions of the cap alone.",
 )
 
 
@@ -29,8 +33,11 @@ def add_figure(report: mne.Report, fig: "Figure", title: str, **options: Any) ->
     plt.close(fig)
 
 
-def add_text(report: mne.Report, notes: list[str], title: str, section: str | None = None) -> None:
-    report.add_html(html_notes(notes), html.escape(title), section=section and html.escape(section))
+def add_text(
+    report: mne.Report, notes: list[str], title: str, section: str | None = None, table: str = ""
+) -> None:
+    text = f'{table}<div class="text-break">{html_notes(notes)}</div>'
+    report.add_html(text, html.escape(title), section=section and html.escape(section))
 
 
 def add_verdict(report: mne.Report, answers: dict[str, str]) -> None:
@@ -46,9 +53,9 @@ def add_methods(report: mne.Report, paragraph: str) -> None:
 
 
 def add_data_notes(report: mne.Report, notes: list[str]) -> None:
-    """Say what was read, right below the verdict."""
+    """Say what was read, right above the methods."""
     add_text(report, notes, "Data")
-    report.reorder([0, len(report) - 1, *range(1, len(report) - 1)])
+    report.reorder([*range(len(report) - 2), len(report) - 1, len(report) - 2])
 
 
 def maps_as_data(estimator: Any) -> dict[str, Any] | str:
@@ -65,27 +72,27 @@ def maps_as_data(estimator: Any) -> dict[str, Any] | str:
     return {
         "maps": maps.tolist(),
         "words": words,
+        "evoked": maps_of(estimator).share_a_unit,
         "names": layout.names(),
         "types": layout.types().tolist(),
         "positions": [np.nan_to_num(channel["loc"][:3]).tolist() for channel in layout.info["chs"]],
     }
 
 
-def add_maps(report: mne.Report, data: Any, title: str, section: str, mode: str) -> None:
+def add_maps(report: mne.Report, data: Any, title: str, section: str, mode: str) -> bool:
+    """Return whether there were any."""
     from ..viz import plot_adaptation
 
     if isinstance(data, str):
-        return add_text(report, [data], title, section)
+        add_text(report, [data], title, section)
+        return False
     info = mne.create_info(data["names"], 1.0, data["types"], verbose="error")
     for channel, position in zip(info["chs"], data["positions"], strict=True):
         channel["loc"][:3] = position
     try:
         fig = plot_adaptation(data["maps"][0], data["maps"][1], info, show=False, **data["words"])
     except ValueError as error:
-        return add_text(report, [str(error)], title, section)
+        return add_maps(report, str(error), title, section, mode)
     caption = f"At the start, and at the end of the {mode} run."
-    return add_figure(report, fig, title, section=section, caption=caption)
-
-
-def p_text(p_value: float) -> str:
-    return "p < 0.001" if p_value < 0.001 else f"p = {p_value:.3f}"
+    add_figure(report, fig, title, section=section, caption=caption)
+    return True

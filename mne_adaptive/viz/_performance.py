@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
+from sklearn.metrics import auc, roc_curve
 
 from .._support._checks import check_count
 from ..core._linalg import Array
@@ -62,8 +63,19 @@ def plot_running_accuracy(
     ax.axhline(chance, color="0.5", linestyle=":", label=f"Chance: {chance:.0%}")
     ax.set(xlabel="Trial", ylabel=f"Accuracy, latest {window} trials", ylim=(-0.02, 1.02))
     ax.xaxis.set_major_locator(MaxNLocator(integer=True))
-    ax.legend(loc="lower right", framealpha=0.8, edgecolor="none")
+    ax.legend(loc="best", framealpha=0.8, edgecolor="none")
     return finish(fig, show)
+
+
+def plot_roc(runs: Mapping[str, Array], is_target: Array, target: str) -> Figure:
+    fig, ax = single_axes(None, (4.5, 4.25))
+    for name, scores in runs.items():
+        curve = roc_curve(is_target, scores)[:2]
+        ax.plot(*curve, label=f"{plain(name)}: AUC {auc(*curve):.3f}")
+    ax.plot([0, 1], [0, 1], color="0.5", linestyle=":", label="Chance")
+    ax.set(xlabel="False alarms", ylabel=f"Hits among {plain(target)} trials", aspect="equal")
+    ax.legend(loc="lower right", frameon=False)
+    return fig
 
 
 def plot_paired_scores(

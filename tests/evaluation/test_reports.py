@@ -1,0 +1,117 @@
+import html
+import json
+import re
+
+import mne
+import numpy as np
+import pytest
+from helpers import csp_lda
+from sklearn.linear_model import Ridge
+
+import mne_adaptive as ma
+from mne_adaptive.evaluation._methods import _PAPERS, _STEPS, papers
+from mne_adaptive.evaluation._verdict import decodable, helped
+
+HOSTILE = '=<marquee title="$x$">'
+
+
+def page_of(result, folder):
+    result.to_report().save(folder / "a.html", open_browser=False, overwrite=True)
+    return (folder / "a.html").read_text(encoding="utf-8")
+
+
+def answers(page):
+    return {q: html.unescape(a) for q, a in re.findall(r"<p><b>(.*?\?)</b> (.*?)</p>", page)}
+
+
+def row(mode, score, p_chance, p_value=np.nan, decoder="a"):
+    return dict(decoder=decoder, mode=mode, auc=score, p_chance=p_chance, p_value=p_value)
+
+
+@pytest.mark.parametrize(
+    ("rows", "start"),
+    [
+        ([row("static", 0.5, 0.5), row("label-free", 0.8, 0.001)], "Yes:"),
+        ([row("static", 0.8, 0.001), row("label-free", 0.5, 0.5)], "Yes:"),
+        ([row("static", 0.5, 0.5), row("block-adapted", 0.8, 0.001)], "Not on"),  # it looks ahead
+        ([row("static", 0.6, 0.03, decoder=name) for name in "ab"], "Not on"),  # the best of two
+    ],
+)
+def test_only_a_fair_run_makes_a_person_decodable(rows, start):
+    assert decodable(rows, "auc", "", "").startswith(start)
+
+
+@pytest.mark.parametrize(
+    ("score", "p_value", "start"),
+    [(0.9, 0.01, "Yes:"), (0.9, 0.2, "No clear"), (0.6, 0.01, "No, it did harm")],
+)
+def test_adapting_helps_only_beyond_luck(score, p_value, start):
+    rows = [
+        row("static", 0.7, 0),
+        row("block-adapted", 1, 0, 0),
+        row("label-free", score, 0, p_value),
+    ]
+    assert helped(rows, "auc").startswith(start)
+    assert f"from 0.70 to {score:.2f}" in helped(rows, "auc")
+    assert helped(rows[:1], "auc").startswith("That was not tested")
+
+
+def test_every_citation_has_its_paper_and_every_step_its_words():
+    cited = re.findall(r"\((\w+ (?:et al\.|& \w+), \d{4})\)", " ".join(_STEPS.values()))
+    assert cited and set(cited) <= set(_PAPERS)
+    assert len(papers(_STEPS["ERPDecoder"])) == 2
+    assert set(_STEPS) <= set(ma.__all__)
+
+
+def test_a_persons_report(days, tmp_path):
+    for epochs in days:
+        epochs.event_id = {HOSTILE: 1, "right": 2}
+        epochs.rename_channels({epochs.ch_names[0]: HOSTILE + "0"})
+    comparison = ma.evaluation.compare({HOSTILE: csp_lda()}, *days, label_delay=2)
+    page = page_of(comparison, tmp_path)
+    assert "<marquee" not in page
+    decoded, adapted, drifted = answers(page).values()
+    static, _, free, _ = (f"{row['balanced_accuracy']:.2f}" for row in comparison.rows)
+    assert decoded.startswith("Yes") and free in decoded
+    assert f"from {static} to {free}" in adapted
+    assert drifted == comparison.drift.verdict
+    titles = re.findall(r'data-mne-tags="[^"]*">(.+)</a>', page)
+    assert (titles[0], titles[-1]) == ("Verdict", "Methods")
+    for fact in ("12 channels", "2 trials after", "Vidaurre, C.", f"MNE-Python {mne.__version__}"):
+        assert fact in page
+    assert "Sosulski" not in page and "Butterworth" not in page
+
+
+def test_rare_targets_get_roc_curves_and_responses(tmp_path):
+    days = ma.simulation.simulate_days("erp", n_trials=150, n_channels=4, effect=3)
+    page = page_of(ma.evaluation.compare("erp", *days, modes=["static"]), tmp_path)
+    assert "with AUC" in answers(page)["Can this person be decoded?"]
+    assert 'alt="ROC curves"' in page and 'alt="Evoked responses"' in page
+
+
+def test_a_regression_on_features_says_what_it_cannot_show(tmp_path):
+    X = np.random.default_rng(0).standard_normal((80, 3))
+    comparison = ma.evaluation.compare(
+        Ridge(), X[:40], X[40:], y_calibration=X[:40, 0], y_test=X[40:, 0]
+    )
+    decoded, adapted, drifted = answers(page_of(comparison, tmp_path)).values()
+    assert decoded.startswith("Yes") and "correlation 1.00" in decoded
+    assert "not tested" in adapted and "got features" in drifted
+
+
+def test_a_groups_report_draws_cached_maps(files, tmp_path):
+    subjects = {HOSTILE: files, "lost": ("none.fif", files[1])}
+    options = dict(modes=["static", "label-free"], cache_dir=tmp_path / "cache")
+    study = ma.evaluation.compare_study("csp-lda", subjects, **options)
+    study.checks.update(json.loads(json.dumps(study.checks)))
+    page = page_of(study, tmp_path)
+    assert "<marquee" not in page
+    decoded, adapted, drifted = answers(page).values()
+    assert decoded.startswith("Not on") and "1 of 1 subjects are above chance" in decoded
+    assert adapted.startswith("No clear") and "of 1 subjects" in drifted
+    assert 'alt="Paired scores"' in page and 'alt="Scalp maps: csp-lda"' in page
+    assert "(7 to 30 Hz) by a causal" in page and "A further 1 could not" in page
+    study.to_csv(tmp_path / "a.csv")
+    assert "\n\"'=<marquee" in (tmp_path / "a.csv").read_text()
+    failed = ma.evaluation.compare_study("csp-lda", {"lost": subjects["lost"]})
+    assert "every subject failed" in page_of(failed, tmp_path)
