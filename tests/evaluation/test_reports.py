@@ -5,7 +5,6 @@ import re
 import mne
 import numpy as np
 import pytest
-from helpers import csp_lda
 from sklearn.linear_model import Ridge
 
 import mne_adaptive as ma
@@ -67,7 +66,8 @@ def test_a_persons_report(days, tmp_path):
     for epochs in days:
         epochs.event_id = {HOSTILE: 1, "right": 2}
         epochs.rename_channels({epochs.ch_names[0]: HOSTILE + "0"})
-    comparison = ma.evaluation.compare({HOSTILE: csp_lda()}, *days, label_delay=2)
+    decoder = ma.make_pipeline(ma.AdaptiveCSP(2), ma.AdaptiveLDA("mean_pcov"))
+    comparison = ma.evaluation.compare({HOSTILE: decoder}, *days, label_delay=2)
     page = page_of(comparison, tmp_path)
     assert "<marquee" not in page
     decoded, adapted, drifted = answers(page).values()

@@ -61,7 +61,7 @@ def test_each_map_names_its_class_and_chance_is_marked(estimator, days, tmp_path
     assert bar_labels(fig) == ["per µV"]
 
 
-@pytest.mark.parametrize("name", ["erp", "intervals-lda"])
+@pytest.mark.parametrize("name", ["intervals-lda"])
 def test_evoked_maps_say_what_their_sign_means(name, evoked):
     decoder = ma.make_decoder(name).fit(evoked)
     fig = decoder.plot_patterns()

@@ -1,6 +1,6 @@
 """
-Does adaptation help on real EEG?
-=================================
+What does it find in real EEG?
+==============================
 
 Calibrate on fist movements that were carried out, and decode imagined ones. The data
 are one person's from the EEG Motor Movement/Imagery Dataset (Schalk et al., 2004;
@@ -12,6 +12,8 @@ PhysioNet; ODC-By). MNE downloads them, or finds them under
 # Read
 # ----
 # The files call the two fists T1 and T2. The reader finds the electrodes' positions.
+
+# sphinx_gallery_thumbnail_path = "results/example.png"
 
 import mne
 from mne.datasets import eegbci
@@ -38,8 +40,8 @@ ma.viz.plot_band_power_change(moved.get_data(), imagined.get_data(), moved.info)
 # %%
 # Compare
 # -------
-# MNE's own recipe runs beside ours. With 45 trials the confidence
-# intervals are wide: one person cannot rank decoders. :doc:`/benchmarks` has more.
+# MNE's own recipe runs beside ours. This person is easy to decode and drifts little, so
+# all runs are near perfect. One person cannot rank decoders; :doc:`/benchmarks` has more.
 
 decoders = {
     "MNE": ma.make_pipeline(CSP(6, reg="ledoit_wolf"), LinearDiscriminantAnalysis()),

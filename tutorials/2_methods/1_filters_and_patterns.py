@@ -21,7 +21,7 @@ import mne_adaptive as ma
 
 mne.set_log_level("error")
 monday, new_gains = ma.simulation.simulate_days(n_trials=100, gains=0.5)
-_, new_rhythms = ma.simulation.simulate_days(n_trials=100, background=3)
+_, new_rhythms = ma.simulation.simulate_days(n_trials=100, background=8)
 
 fig, ax = plt.subplots(figsize=(6, 4), layout="constrained")
 for k, adaptation in enumerate((None, "normalize", "fixed_pattern")):
