@@ -20,7 +20,7 @@ _WORDS = {
     "misc": r"acc[xyz]?|accel\w*|gyro\w*|mag ?[xyz]|magneto\w*|[xyz] dir|^[xyz]$|motion|mot|imu"
     r"|quat\w*|resp\w*|breath\w*|airflow|thor(ax)?|abd(o|omen)?|snore|gsr|eda|ppg|pleth|pulse|hr"
     r"|s[ap]o 2|temp|temperature|aux|misc|erg|analog|^(pol )?dc \d+|photo\w*|photic|audio|mic"
-    r"|force|counter|^sample|index|packet\w*|time|timestamps?|battery|cq|eq|quality|impedances?"
+    r"|force|counter|^sample|index|packet\w*|time|timestamps?|battery|(raw)?cq|eq|quality|impedances?"
     r"|interpolated|validation|bip|sync|diode|light|roll|pitch|yaw|gonio\w*|ibi|bursts|suppr",
 }
 _PATTERNS = {kind: re.compile(rf"\b(?:{words})\b") for kind, words in _WORDS.items()}
