@@ -87,7 +87,8 @@ def check_classes(wanted: Any, counts: dict[str, int], least: int = 2) -> list[s
             "triggers. Add them, name their channel with --stim-channel, or pass another file."
         )
     asked = [str(name) for name in as_words(wanted)]
-    found = [find_name(name, counts) for name in asked]
+    # A list that was pasted from a message brings its commas along.
+    found = [find_name(name, counts) or find_name(name.rstrip(",."), counts) for name in asked]
     available = f"Available: {quote_names(counts)}."
     if unknown := [name for name, match in zip(asked, found, strict=True) if match is None]:
         raise ValueError(f"Unknown event {quote_names(unknown)}. {available}")

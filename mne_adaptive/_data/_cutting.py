@@ -116,7 +116,7 @@ class EpochsCut(Cut):
         if window is not None and (first < own[0] or first + n_times > sum(own)):
             raise ValueError(
                 f"The window {window[0]:g} to {window[1]:g} s does not fit into its epochs, which "
-                f"span {epochs.tmin:g} to {epochs.tmax:g} s. Pass a window within them."
+                f"span {epochs.tmin:g} to {epochs.tmax:g} s. Pass a window within them, or none."
             )
         return cls(epochs, sorted(trials, key=lambda m: epochs.events[m.sample, 0]), first, n_times)
 

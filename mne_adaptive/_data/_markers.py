@@ -7,27 +7,16 @@ from typing import Any
 import mne
 import numpy as np
 
-from .._support._checks import is_number, list_names, warn
+from .._support._checks import is_number, warn
 from ..core._linalg import Array
 from ._kinds import mostly_holds
 from ._names import marker_key, quote_name, quote_names
 from ._segments import annotated_spans, starts_with
-from ._stim import Marker, StimDecoder, settle_samples, stim_rows
+from ._stim import Marker, StimDecoder, settle_samples
 
 FEEDBACK_PREFIX = "feedback/"
-Markers = list[tuple[int, str]]
 # The channels that mne.find_events reads by default.
 _MAIN_STIM_CHANNELS = ("STI101", "STI 014")
-
-
-def find_markers(
-    raw: mne.io.BaseRaw, wanted: Collection[str] = (), stim_channel: Any = None
-) -> list[Marker]:
-    """All markers but BAD and EDGE ones, in order; samples count from 0."""
-    rows = stim_rows(raw.ch_names, raw.get_channel_types(), stim_channel)
-    traces = raw.get_data(rows, verbose="error") if rows else ()
-    stims = {raw.ch_names[row]: trace for row, trace in zip(rows, traces, strict=True)}
-    return collect_markers(raw, stims, wanted, prefer_codes=stim_channel is not None)
 
 
 def collect_markers(
@@ -36,7 +25,7 @@ def collect_markers(
     wanted: Collection[str] = (),
     prefer_codes: bool = False,
 ) -> list[Marker]:
-    """As ``find_markers``, from stim channels that were read already."""
+    """All markers but BAD and EDGE ones, in order. Samples count from 0."""
     sfreq = raw.info["sfreq"]
     codes = _tell_channels_apart(_decode(stims, sfreq, wanted), wanted)
     starts, stops, names = annotated_spans(raw)
@@ -85,7 +74,7 @@ def _whole_numbers(trace: Array) -> Array:
 
 def _carries_codes(levels: Array) -> bool:
     """False for noise on an unused input."""
-    return mostly_holds(levels) or 2 * np.count_nonzero(levels == 0) >= len(levels)
+    return mostly_holds(levels) or bool(2 * np.count_nonzero(levels == 0) >= len(levels))
 
 
 def _tell_channels_apart(markers: list[Marker], wanted: Collection[str]) -> list[Marker]:
@@ -151,18 +140,6 @@ def describe_counts(counts: dict[str, int], limit: int = 30) -> str:
     return ", ".join(shown) + more
 
 
-def read_markers(raw: mne.io.BaseRaw, wanted: Collection[str] = ()) -> Markers:
-    """Each annotation; and each stim code, unless the annotations hold all that is wanted."""
-    starts, _, descriptions = annotated_spans(raw)
-    keep = ~starts_with(descriptions, "bad", "edge")
-    markers = list(zip(starts[keep].tolist(), descriptions[keep].tolist(), strict=True))
-    if (markers and set(wanted) <= set(descriptions[keep])) or "stim" not in raw:
-        return markers
-    events = mne.find_events(raw, shortest_event=1, initial_event=True, verbose="error")
-    found = zip((events[:, 0] - raw.first_samp).tolist(), map(str, events[:, 2]), strict=True)
-    return sorted({*markers, *found})  # some readers give each trigger as an annotation too
-
-
 def read_marker(marker: Any) -> tuple[int, str | None]:
     """A marker's sample, and its name if it has one."""
     try:
@@ -174,35 +151,3 @@ def read_marker(marker: Any) -> tuple[int, str | None]:
     raise ValueError(
         f"Each marker must be a whole sample number, or a pair (sample, name); got {marker!r}."
     )
-
-
-def class_names(markers: Markers) -> set[str]:
-    return {name for _, name in markers if not name.startswith(FEEDBACK_PREFIX)}
-
-
-def check_event_names(wanted: list[str] | None, found: set[str]) -> list[str]:
-    if not found:
-        raise ValueError(
-            "The recording has no events: neither annotations nor a stim channel with "
-            "triggers. Add them, or pass another file."
-        )
-    available = f"Available: {list_names(sorted(found), 30)}."
-    if unknown := [name for name in wanted or () if name not in found]:
-        raise ValueError(f"Unknown event {list_names(unknown)}. {available}")
-    names = sorted(found) if wanted is None else wanted
-    if len(set(names)) < max(len(names), 2):
-        raise ValueError(f"Decoding needs two or more distinct events; got {names}. {available}")
-    return names
-
-
-def cut_epochs(
-    raw: mne.io.BaseRaw, markers: Markers, names: list[str], tmin: float, tmax: float
-) -> Any:
-    """Cut Epochs whose codes count ``names`` from 1; None if there is no trial."""
-    events = [(k + raw.first_samp, 0, names.index(n) + 1) for k, n in markers if n in names]
-    if not events:
-        return None
-    event_id = {names[code - 1]: code for code in sorted({event[2] for event in events})}
-    options = {"baseline": None, "proj": False, "preload": True, "verbose": "error"}
-    epochs = mne.Epochs(raw, np.array(events), event_id, tmin, tmax, **options)
-    return epochs if len(epochs) else None

@@ -62,6 +62,11 @@ def marker_key(name: str) -> str:
     return re.sub(r"^(-?\d+)\.0*$", r"\1", text)
 
 
+def unescape(name: str) -> str:
+    """Undo what MNE does in a FIF file to a letter outside Latin-1."""
+    return re.sub(r"&#(\d{3,6});", lambda found: chr(int(found[1])), name)
+
+
 def quote_name(name: object) -> str:
     """Write a name as a shell takes it back."""
     text = str(name)

@@ -29,7 +29,7 @@ def run(arguments: Namespace) -> None:
         require_raw(recording)
     classes = find_classes(recordings, settings)
     runs = with_trials(recordings, classes)
-    standard = Standard.common_to(runs)
+    standard = Standard(runs)
     for recording in recordings:
         if recording in runs:
             with naming(recording.name):

@@ -2,7 +2,6 @@
 
 from argparse import ArgumentParser, Namespace
 from pathlib import Path
-from typing import Any
 
 from ._flags import add_decoder_flags
 
@@ -20,18 +19,19 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 def run(arguments: Namespace) -> None:
     from .._data._markers import find_name
-    from ..io._decisions import check_names, describe_accuracy, write_decisions
+    from ..io._decisions import check_names, describe_accuracy, labels_of_events, write_decisions
     from ..io._formats import naming
     from ..io._recording import open_recording
     from ..io._summary import summary_line
+    from ..online._stream import snapshot
     from ._files import open_decoder, print_problems, require_raw
     from ._flags import read_settings
 
     _find_recording(arguments)
     table, annotated, adapted = _outputs(arguments)
     decoder, own = open_decoder(arguments)
-    label_of = _labels_of_events(decoder)
-    check_names(list(label_of.values()), annotated)
+    label_of = labels_of_events(decoder)
+    check_names(getattr(decoder, "classes_", list(label_of.values())), annotated)
     arguments.stim_channel = decoder.stim_channel
     recording = open_recording(arguments.recording, read_settings(arguments), list(label_of))
     raw = require_raw(recording)
@@ -47,7 +47,7 @@ def run(arguments: Namespace) -> None:
         print(accuracy)
     print_problems(decoder)
     if adapted:
-        decoder.set_params(**own).restart().save(adapted, overwrite=True)
+        snapshot(decoder, own).save(adapted, overwrite=True)
         print(f"Wrote {adapted}")
 
 
@@ -72,10 +72,3 @@ def _outputs(arguments: Namespace) -> tuple[Path, Path, Path | None]:
     annotated = output_path(name, overwrite, [*inputs, table], ".fif", ".txt", ".csv")
     taken = [recording, table, annotated]
     return table, annotated, arguments.save and output_path(arguments.save, overwrite, taken)
-
-
-def _labels_of_events(decoder: Any) -> dict[str, Any]:
-    if isinstance(decoder.events, dict):
-        return {str(name): label for name, label in decoder.events.items()}
-    names = decoder.classes_ if hasattr(decoder, "estimator_") else decoder.estimator.sources
-    return {str(name): name for name in names}

@@ -6,6 +6,7 @@ from typing import Any
 
 import mne
 
+from .._base._estimator import starts_unfitted
 from .._support._checks import check_output
 from ..evaluation._report import add_data_notes
 from ..io import read_decoder
@@ -75,7 +76,9 @@ def open_decoder(arguments: Namespace) -> tuple[StreamDecoder, dict[str, Any]]:
         raise ValueError("--band and --window go with --sources; a decoder file has its own.")
     else:
         decoder = read_decoder(arguments.decoder)
-        if not isinstance(decoder, StreamDecoder) or not hasattr(decoder, "estimator_"):
+        if not isinstance(decoder, StreamDecoder) or not (
+            hasattr(decoder, "estimator_") or starts_unfitted(decoder.estimator)
+        ):
             raise ValueError(
                 f"{arguments.decoder} holds a {type(decoder).__name__}, but this command needs a "
                 "fitted StreamDecoder, which knows its filter. Make one with the command "

@@ -75,7 +75,7 @@ def read_settings(arguments: Namespace, decoders: Any = None, *, evoked: bool = 
 
 def read_trial_flags(arguments: Namespace) -> tuple[dict[str, Any], Any]:
     """The named decoders, and the preprocessing that suits them."""
-    from ..evaluation._compare import name_decoders
+    from ..evaluation._runs import name_decoders
 
     decoders = name_decoders(arguments.decoder or "motor")
     if sources := read_sources(arguments):

@@ -80,7 +80,8 @@ def _apply_channels(inst: Any, table: Path) -> None:
     found = match_names([row["name"] for row in rows], inst.ch_names)
     if absent := [row["name"] for row, index in zip(rows, found, strict=True) if index is None]:
         warn(f"{table.name} lists channels that the recording lacks: {quote_names(absent, 10)}.")
-    types, present = {}, inst.get_channel_types()
+    types: dict[str, str] = {}
+    present = inst.get_channel_types()
     for row, index in zip(rows, found, strict=True):
         if index is None:
             continue

@@ -10,8 +10,10 @@ import numpy as np
 
 from .._data._cutting import window_samples
 from .._data._markers import labelled_markers
-from .._data._names import quote_names
+from .._data._names import quote_names, unescape
+from .._support._checks import warn
 from .._support._files import write_table
+from ..online._selections import is_speller
 from ..online._stream import StreamDecoder
 from ._recording import Recording
 
@@ -19,17 +21,31 @@ from ._recording import Recording
 _UNEVEN = 1.5
 
 
+def labels_of_events(decoder: StreamDecoder) -> dict[str, Any]:
+    """The markers that tell a decision's true label; a speller's flashes tell none."""
+    if is_speller(decoder.estimator):
+        return {}
+    if isinstance(decoder.events, dict):
+        return {str(name): label for name, label in decoder.events.items()}
+    names = decoder.classes_ if hasattr(decoder, "estimator_") else decoder.estimator.sources
+    return {str(name): name for name in names}
+
+
 def check_names(labels: Sequence[Any], annotated: Path) -> None:
     """Refuse a format that would change a name: MNE's text files cannot hold a comma."""
-    names = list(map(str, labels))
+    if not (names := list(dict.fromkeys(map(str, labels)))):
+        return
     with TemporaryDirectory() as folder, mne.use_log_level("error"):
         probe = Path(folder, f"probe-annot{annotated.suffix.lower()}")
         try:
             mne.Annotations(np.arange(len(names)), 1, names).save(probe)
-            if list(mne.read_annotations(probe).description) == names:
-                return
+            back = list(mne.read_annotations(probe).description)
         except (ValueError, IndexError):
-            pass
+            back = []
+    if list(map(unescape, back)) == names:
+        if back != names:
+            warn(f"FIF spells the names as {quote_names(back)}. A .csv file would keep them.")
+        return
     others = " or ".join(ending for ending in (".fif", ".csv") if ending != probe.suffix)
     raise ValueError(
         f"MNE could not read the names {quote_names(names)} back from {annotated}. Give "

@@ -8,6 +8,7 @@ from typing import Any
 
 import mne
 
+from .._data._names import unescape
 from .._support._checks import list_names, warn
 from ._bci2000 import is_bci2000, read_bci2000
 from ._edf import read_edf
@@ -113,10 +114,14 @@ def _is_boxy(path: Path) -> bool:
 
 def _read_fif(path: Path) -> Any:
     def read_raw() -> Any:
-        return mne.io.read_raw_fif(path, allow_maxshield=True)
+        raw = mne.io.read_raw_fif(path, allow_maxshield=True)
+        raw.annotations.rename({name: unescape(name) for name in set(raw.annotations.description)})
+        return raw
 
     def read_epochs() -> Any:
-        return mne.read_epochs(path, proj=False)
+        epochs = mne.read_epochs(path, proj=False)
+        epochs.event_id = {unescape(name): code for name, code in epochs.event_id.items()}
+        return epochs
 
     first, second = (read_epochs, read_raw) if "epo.fif" in path.name else (read_raw, read_epochs)
     with warnings.catch_warnings():

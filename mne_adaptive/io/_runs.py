@@ -77,7 +77,14 @@ def with_trials(recordings: Sequence[Recording], classes: Sequence[str]) -> list
 class Standard:
     """The channels, rate and scale of a first recording, which the others are held to."""
 
-    def __init__(self, first: Recording) -> None:
+    def __init__(self, runs: Sequence[Recording]) -> None:
+        """A channel that is bad in any of the runs is left out of all."""
+        first = runs[0]
+        for run in runs[1:]:
+            found = zip(first.rows, match_names(first.channels, run.inst.ch_names), strict=True)
+            bad = [own for own, row in found if row is not None and row not in run.rows]
+            first.left_out |= {first.inst.ch_names[row]: f"bad in {run.name}" for row in bad}
+            first.rows = [row for row in first.rows if row not in bad]
         if not first.rows:
             raise ValueError(
                 f"{first.name}: No channel is left to decode among "
@@ -90,17 +97,6 @@ class Standard:
         self.info["bads"] = []
         brain = [self.info.ch_names[row] for row in brain_rows(self.info)]
         retype(self.info, {name: "eeg" for name in self.info.ch_names if name not in brain})
-
-    @classmethod
-    def common_to(cls, runs: Sequence[Recording]) -> "Standard":
-        """Without the channels that any of the runs marks as bad."""
-        first = runs[0]
-        for run in runs[1:]:
-            found = zip(first.rows, match_names(first.channels, run.inst.ch_names), strict=True)
-            bad = [own for own, row in found if row is not None and row not in run.rows]
-            first.left_out |= {first.inst.ch_names[row]: f"bad in {run.name}" for row in bad}
-            first.rows = [row for row in first.rows if row not in bad]
-        return cls(first)
 
     def impose(self, run: Recording) -> mne.Info:
         """Make a run use these channels, and describe them as they are spelled here."""

@@ -46,7 +46,7 @@ class Grid:
             )
             squares, products = index @ index, index @ (stamps[start:stop] - middle)
             times[start:stop] = middle + index * (products / squares if squares else 0)
-            spread, rise = spread + squares, rise + products
+            spread, rise = spread + float(squares), rise + float(products)
         measured = spread / rise
         steps, joins = np.ones(len(stamps), int), []
         for edge in edges[1:-1]:

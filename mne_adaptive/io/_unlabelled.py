@@ -5,10 +5,11 @@ from typing import Any
 
 from .._data._cutting import window_samples
 from .._data._stim import Marker
+from ._parts import cut_each, summary_lines
 from ._recording import Recording
 from ._runs import Standard, find_classes, open_runs
 from ._settings import Preprocessing
-from ._trials import Pair, _filled, _lines, _Part
+from ._trials import Pair
 
 _ANY = "any"
 
@@ -31,16 +32,11 @@ def read_unlabelled_pair(
             ". The markers show no classes that both sides share, so trials are consecutive "
             f"windows of {settings.raw_window[1] - settings.raw_window[0]:g} s."
         )
-    standard, epochs, lines = Standard(sides[0][0]), [], []
+    standard, epochs, lines = Standard(sides[0]), [], []
     for runs in sides:
-        parts, own = [_Part.plan(run, standard, classes, settings) for run in runs], []
-        for part in parts:
-            data = part.allocate(len(part.cut.trials))
-            if n_trials := part.fill(data, standard, settings):
-                own.append(part.wrap(data[:n_trials], part.cut.events(classes), classes))
-        _filled(parts)
+        own, parts = cut_each(runs, standard, classes, settings)
         epochs.append(own)
-        lines += _lines(runs, parts, classes)
+        lines += summary_lines(runs, parts, classes)
     filtered = any(run.is_raw for runs in sides for run in runs)
     return Pair(epochs[0], epochs[1], classes, lines + [how] * filtered, filtered)
 
