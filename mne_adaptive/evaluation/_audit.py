@@ -8,7 +8,7 @@ from sklearn.model_selection import check_cv
 from .._data._sources import as_sources
 from ..core._linalg import Array
 from ._splitters import label_runs, trial_labels
-from ._trial_facts import loaded, trial_spans
+from ._trial_facts import UNKNOWN_TIMES, has_unknown_times, loaded, trial_spans
 
 Folds = list[tuple[Array, Array]]
 _NOT_ARTEFACTS = {
@@ -24,7 +24,7 @@ class Finding(NamedTuple):
     """A mistake that :func:`audit` saw."""
 
     name: str
-    """``block_design``, ``overlap``, ``future``, ``imbalance`` or ``rejected``."""
+    """``block_design``, ``overlap``, ``future``, ``imbalance``, ``rejected`` or ``unknown_times``."""
     message: str
     """What was seen, and what to do."""
 
@@ -70,6 +70,7 @@ def audit(
         *_future(spans, folds),
         *_imbalance(labels, scoring),
         *_rejected(epochs),
+        *([Finding("unknown_times", UNKNOWN_TIMES)] if has_unknown_times(epochs) else []),
     ]
 
 

@@ -6,10 +6,10 @@ from sklearn.model_selection import BaseCrossValidator, TimeSeriesSplit
 
 from .._data._labels import labels_from_events
 from .._data._sources import read_events
-from .._support._checks import check_count
+from .._support._checks import check_count, warn
 from .._support._classes import check_labels
 from ..core._linalg import Array
-from ._trial_facts import count_trials, read_metadata, trial_spans
+from ._trial_facts import UNKNOWN_TIMES, count_trials, has_unknown_times, read_metadata, trial_spans
 
 
 def label_runs(labels: Array) -> Array:
@@ -38,7 +38,8 @@ class ChronologicalSplit(BaseCrossValidator):
         The number of folds. 1 trains on the first half and tests on the second.
     gap : int
         How many trials to leave out between training and test. Of Epochs, training
-        trials that share samples with a test trial are left out too.
+        trials that share samples with a test trial are left out too. If their events
+        tell no times, as in a plain ``EpochsArray``, it goes by the order, and warns.
     """
 
     def __init__(self, n_splits: int = 5, *, gap: int = 1) -> None:
@@ -54,6 +55,8 @@ class ChronologicalSplit(BaseCrossValidator):
         check_count("n_splits", self.n_splits)
         check_count("gap", self.gap, least=0)
         trials, spans = np.arange(count_trials(X)), trial_spans(X)
+        if has_unknown_times(X):
+            warn(f"{UNKNOWN_TIMES} If they overlap, raise gap.")
         if spans is not None and (np.diff(spans[:, 0]) < 0).any():
             raise ValueError(
                 "The Epochs are not in recorded order. Sort them with "
@@ -66,7 +69,10 @@ class ChronologicalSplit(BaseCrossValidator):
         for train, test in folds:
             past = train if spans is None else train[spans[train, 1] <= spans[test[0], 0]]
             if not len(past):
-                raise ValueError("No trial is left to train on. Lower gap or n_splits.")
+                raise ValueError(
+                    "No trial is left to train on. Lower gap or n_splits; or, if the events' "
+                    "samples are made up, pass the array of the Epochs' data."
+                )
             yield past, test
 
 

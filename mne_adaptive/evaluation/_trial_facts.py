@@ -9,6 +9,11 @@ import numpy as np
 from .._data._sources import as_sources, holds_raw, is_epochs, is_mne
 from ..core._linalg import Array
 
+UNKNOWN_TIMES = (
+    "The events count the trials (0, 1, 2, ...) and do not tell when they happened. Their order "
+    "is taken for the recorded one, and overlap between trials cannot be seen."
+)
+
 
 def count_trials(X: Any) -> int:
     if holds_raw(X):
@@ -23,22 +28,39 @@ def loaded(X: Any) -> Any:
 
 
 def trial_spans(X: Any) -> Array | None:
-    """Start and end of each trial of Epochs in seconds; later recordings follow on."""
+    """Start and end of each trial of Epochs in seconds; later recordings follow on.
+
+    Where the times are unknown, each trial begins as the one before it ends.
+    """
     if not is_mne(X) or holds_raw(X):
         return None
     spans: list[Array] = []
     offset = 0.0
     for epochs in as_sources(X):
-        own = _event_times(epochs)[:, None] + [0, len(epochs.times) / epochs.info["sfreq"]]
+        length = len(epochs.times) / epochs.info["sfreq"]
+        starts = np.arange(len(epochs)) * length if _are_counted(epochs) else _event_times(epochs)
+        own = starts[:, None] + [0, length]
         if spans and own[0, 0] + offset <= spans[-1][-1, 0]:
             offset = spans[-1].max() - own.min() + 1
         spans.append(own + offset)
     return np.concatenate(spans).round(7)
 
 
+def has_unknown_times(X: Any) -> bool:
+    return is_mne(X) and not holds_raw(X) and any(map(_are_counted, as_sources(X)))
+
+
+def _are_counted(epochs: Any) -> bool:
+    """Whether the events count trials, as those of an EpochsArray do, and not samples."""
+    steps = np.diff(epochs.events[:, 0])
+    counting = (np.abs(steps) == 1) | (steps == np.diff(epochs.selection))
+    return 2 * np.count_nonzero(counting) >= max(len(steps), 1)
+
+
 def _event_times(epochs: Any) -> Array:
     """Events count the Raw's samples, whose rate decimated Epochs tell only this way."""
     probe = epochs[[int(epochs.events[:, 0].argmax())]]
+    probe.set_annotations(mne.Annotations([], [], []))  # the next call needs some
     probe.set_meas_date(None)
     probe.set_annotations(mne.Annotations(0, 1e7, "all"), on_missing="ignore", verbose="error")
     latest = -probe.get_annotations_per_epoch()[0][0][0]
