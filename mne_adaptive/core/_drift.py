@@ -15,7 +15,8 @@ _CHANNELS_A_SOURCE = 4  # with fewer, a few sources could explain anything
 # One channel's gain also passes for two sources, so sources count first only if they
 # leave less than this share of what gains leave.
 _CLEARLY_LESS = 0.5
-_CHANNELS_SHARE = 0.25  # of the false alarms, spent on single channels
+# Shares of the false alarms; the remainder is left for false change points.
+_CAP_SHARE, _CHANNELS_SHARE = 0.8, 0.05
 FLAT = 1e-6  # the ratio of power that stands for none at all
 KINDS = ("gains", "sources", "rest")
 
@@ -64,16 +65,24 @@ def own_levels(covs: Array, reference: Array) -> Array:
     return np.log(powers(covs) / spread**2) - np.log(predicted + FLAT)
 
 
-def change_test(coordinates: list[Array], levels: list[Array]) -> tuple[float, float]:
+def change_test(
+    coordinates: list[Array], levels: list[Array], steps: list[int]
+) -> tuple[float, float]:
     """The distance of the second recording from the first, and the p-value of any change.
 
-    One electrode's change is lost among the wandering of a whole cap, so each
-    channel's own level is tested too. Bonferroni's rule joins the tests.
+    One electrode's change is lost among the wandering of a whole cap, and a late one in the
+    mean, so each channel's own level and each state are tested too, by Bonferroni's rule.
     """
-    distance, p_whole = shift_test(*coordinates)
-    before, after = (side.T[..., None] for side in levels)
-    p_channel = min(shift_test(*pair)[1] for pair in zip(before, after, strict=True)) * len(before)
-    return distance, min(p_whole / (1 - _CHANNELS_SHARE), p_channel / _CHANNELS_SHARE, 1.0)
+
+    def test(trials: Array) -> tuple[float, float]:
+        distance, p_cap = shift_test(coordinates[0], coordinates[1][trials])
+        channels = zip(levels[0].T[..., None], levels[1][trials].T[..., None], strict=True)
+        p_channel = min(shift_test(*pair)[1] for pair in channels) * levels[0].shape[1]
+        return distance, min(p_cap / _CAP_SHARE, p_channel / _CHANNELS_SHARE)
+
+    trials = np.arange(len(levels[1]))
+    tests = [test(part) for part in [trials, *(np.split(trials, steps) if steps else ())]]
+    return tests[0][0], min(len(tests) * min(p_value for _, p_value in tests), 1.0)
 
 
 def change_points(covs: Array, coordinates: Array, levels: Array) -> list[int]:
@@ -136,15 +145,12 @@ def split_change(first: Array, states: list[Array], subspace: Subspace) -> dict[
     """Share out the squared Riemannian distance from some trials to each later state.
 
     States are split one by one, since a mixture of two gains looks like a source. What
-    sampling alone puts into the rest is taken out.
+    sampling alone puts into each part is taken out.
     """
     before, sizes = first.mean(axis=0), dict.fromkeys(KINDS, 0.0)
-    # Odd and even trials differ by twice as much as their common mean errs.
-    whiten = _whitener(before, subspace)
-    error = whiten @ (first[::2].mean(axis=0) - first[1::2].mean(axis=0)) @ whiten.T / 2
+    # Every other trial differs from all of them by as much as their mean errs.
+    sampling = _split_one(before, first[::2].mean(axis=0), subspace)
     for state in states:
-        parts = _split_one(before, state.mean(axis=0), subspace)
-        parts["rest"] -= float(np.sum(error**2)) * (1 + len(first) / len(state))
-        for kind, size in parts.items():
-            sizes[kind] += len(state) * max(size, 0)
+        for kind, size in _split_one(before, state.mean(axis=0), subspace).items():
+            sizes[kind] += max(len(state) * size - (len(state) + len(first)) * sampling[kind], 0)
     return {kind: size / (sum(sizes.values()) + TINY) for kind, size in sizes.items()}

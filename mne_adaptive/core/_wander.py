@@ -14,7 +14,7 @@ from ._linalg import TINY, Array
 
 # Variances of the slow part, relative to the white one's.
 _SLOW_SIZES = np.geomspace(0.01, 1000, 11)
-_N_MEMORIES = 7
+_N_MEMORIES = 8
 # Averaging neighbours into this many blocks absorbs any short memory, whatever its form.
 N_BLOCKS = 16
 # How many directions vary is read from the slowest cosines, which are most like the mean.
@@ -25,6 +25,9 @@ _MOST_DIRECTIONS = 12.0
 SHORTEST_STATE = 4
 _SPIKE = 3.0  # standard deviations from the running median
 LEVEL = 0.05
+# A step and a noise that are fitted together make a smooth swing look like a step, so the
+# chi-squared limit alone is passed by a tenth of slow AR(1) series. This factor makes it 1%.
+_STEP_CAUTION = 1.6
 _ROUNDING = 1e-20  # a variance that is no variation; the series are logarithms
 
 
@@ -37,8 +40,8 @@ class _Noises:
 
     @classmethod
     def of(cls, length: int) -> "_Noises":
-        """Memories reach twice the series' length: it cannot show longer ones."""
-        sizes, memories = np.meshgrid(_SLOW_SIZES, np.geomspace(1, 2 * length, _N_MEMORIES))
+        """Memories reach far past the series' length, where all look like a random walk."""
+        sizes, memories = np.meshgrid(_SLOW_SIZES, np.geomspace(1, 4 * length, _N_MEMORIES))
         return cls(np.append(0, sizes), np.append(0, np.exp(-1 / memories)))
 
     def spectra(self, length: int) -> Array:
@@ -127,7 +130,7 @@ def _step_evidence(series: Array) -> tuple[Array, Array]:
 
 def find_steps(series: Array) -> list[int]:
     """Find the rows at which some column of (n_trials, n_series) steps to a new level."""
-    threshold = stats.chi2.isf(LEVEL / series.size, 1)
+    threshold = _STEP_CAUTION * stats.chi2.isf(LEVEL / series.size, 1)
     series = _despiked(series)
 
     def split(start: int, stop: int) -> list[int]:

@@ -44,9 +44,11 @@ class DriftResult:
     ----------
     distance : float
         How far the test's mean lies from the calibration's, as a multiple of what the
-        calibration's own variation leads one to expect. Without drift it is 1 or less.
+        calibration's own variation leads one to expect. Without drift it is about 1
+        or less.
     p_value : float
-        The chance of such a change, in the whole cap or in one channel, without drift.
+        The chance without drift that the test, or one of its states, lies so far from
+        the calibration, in the whole cap or in one channel. It errs on the large side.
     change_points : list of int
         The indices of the test trials at which a new state begins.
     channels : dict of float
@@ -223,8 +225,8 @@ def drift(
     subspace = Subspace.of(before, np.sqrt(before.diagonal()))
     coordinates = [maths.log_coordinates(side, before, subspace) for side in (first, second)]
     levels = [maths.own_levels(side, before) for side in (first, second)]
-    distance, p_value = maths.change_test(coordinates, levels)
     steps = maths.change_points(second, coordinates[1], levels[1])
+    distance, p_value = maths.change_test(coordinates, levels, steps)
     changes = 10 * np.log10(after.diagonal() / before.diagonal())
     ratios, patterns = maths.changed_sources(before, after, subspace)
     path = np.full((sum(map(len, sound)), 2), np.nan)
