@@ -43,6 +43,7 @@ def signal(request):
 
 def test_every_public_estimator_is_in_the_suite():
     public = {name for name in ma.__all__ if hasattr(getattr(ma, name), "partial_fit")}
+    public.remove("Speller")  # it takes selections, and has these tests beside its own
     assert public == {type(estimator).__name__ for estimator in ALL.values()}
 
 
