@@ -1,4 +1,5 @@
 import os
+from pathlib import Path
 
 import mne_adaptive
 
@@ -23,17 +24,7 @@ html_show_sourcelink = False
 html_static_path = ["_static"]
 html_css_files = ["tables.css"]
 html_sidebars = {
-    page: []
-    for page in (
-        "choosing",
-        "methods",
-        "migrating",
-        "live",
-        "command_line",
-        "file_format",
-        "benchmarks",
-        "architecture",
-    )
+    page.stem: [] for page in Path(__file__).parent.glob("*.rst") if page.stem != "api"
 }
 html_theme_options = {
     "header_links_before_dropdown": 5,

@@ -1,4 +1,4 @@
-"""What the reports share. MNE's templates insert text as it is, so all of it is escaped here."""
+"""What the reports share. MNE escapes titles and captions, but inserts HTML as it is."""
 
 import html
 from typing import TYPE_CHECKING, Any
@@ -28,16 +28,12 @@ CHECK_METHODS = (
 def add_figure(report: mne.Report, fig: "Figure", title: str, **options: Any) -> None:
     import matplotlib.pyplot as plt
 
-    escaped = {name: html.escape(text) for name, text in options.items()}
-    report.add_figure(fig, html.escape(title), **escaped)
+    report.add_figure(fig, title, **options)
     plt.close(fig)
 
 
-def add_text(
-    report: mne.Report, notes: list[str], title: str, section: str | None = None, table: str = ""
-) -> None:
-    text = f'{table}<div class="text-break">{html_notes(notes)}</div>'
-    report.add_html(text, html.escape(title), section=section and html.escape(section))
+def add_text(report: mne.Report, notes: list[str], title: str, section: str | None = None) -> None:
+    report.add_html(f'<div class="text-break">{html_notes(notes)}</div>', title, section=section)
 
 
 def add_verdict(report: mne.Report, answers: dict[str, str]) -> None:
@@ -48,7 +44,8 @@ def add_verdict(report: mne.Report, answers: dict[str, str]) -> None:
 def add_methods(report: mne.Report, paragraph: str) -> None:
     cited = "".join(f"<li>{html.escape(paper)}</li>" for paper in papers(paragraph))
     report.add_html(
-        f"{html_notes([paragraph])}<p><b>Papers to cite</b></p><ul>{cited}</ul>", "Methods"
+        f'<p class="text-break">{html.escape(paragraph)}</p><b>Papers to cite</b><ul>{cited}</ul>',
+        "Methods",
     )
 
 

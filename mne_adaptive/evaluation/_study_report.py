@@ -14,12 +14,11 @@ from ._report import (
     add_figure,
     add_maps,
     add_methods,
-    add_text,
     add_verdict,
     maps_as_data,
 )
 from ._scores import SCORE_NAMES
-from ._table import Row, html_table
+from ._table import Row, html_notes, html_table
 from ._verdict import LEVEL, adapting_pair, decodable, helped, telling_run
 
 _FEWEST_SUBJECTS = 6  # with fewer, Wilcoxon's two-sided test cannot reach 5%
@@ -128,8 +127,10 @@ def _add_subject(report: mne.Report, study: Any, subject: str) -> bool:
         (checks.get(name) or {}).get(key)
         for name, key in (("drift", "verdict"), ("regions", "warning"))
     ]
-    notes = [*filter(None, findings), *study.files.get(subject, [])]
-    add_text(report, notes, "Scores", section, html_table(rows, columns))
+    files = html_notes(study.files.get(subject, []))
+    text = html_table(rows, columns) + html_notes(list(filter(None, findings)))
+    text += f'<details class="text-break"><summary>Files</summary>{files}</details>'
+    report.add_html(text, "Scores", section=section)
     mapped = [
         add_maps(report, maps, f"Scalp maps: {name}", section, mode)
         for name, (mode, maps) in checks.get("maps", {}).items()

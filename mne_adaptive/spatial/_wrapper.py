@@ -145,7 +145,7 @@ class AdaptiveSpatialFilter(Transformer, SpatialEstimator):
         if isinstance(self.filters, mne.preprocessing.ICA):
             filters, output = _from_ica(self.filters, layout.scales())
         elif self._needs_labels():
-            data = block.whole().imputed(running.covariance)
+            data = block.whole().imputed(running.covariance).copy()  # MNE may scale it in place
             fitted = clone(self.filters).fit(data, calibration.labels)
             filters, output = _from_decoder(fitted)
         elif _is_decoder(self.filters):

@@ -7,6 +7,7 @@ import matplotlib.pyplot as plt
 import mne
 import numpy as np
 from matplotlib.figure import Figure
+from matplotlib.layout_engine import ConstrainedLayoutEngine
 
 from ..core._intervals import interval_weights, select_intervals, signed_r2
 from ..core._linalg import Array
@@ -95,7 +96,9 @@ def plot_signed_r2(
             raise
         sensors = None
     heights = [1.25 * len(rows) + 2.5, *[1.9 * -(-len(bounds) // 5) + 0.2] * (sensors is not None)]
-    fig = plt.figure(figsize=(8, np.ceil(4 * sum(heights)) / 4), layout="constrained")
+    fig = plt.figure(
+        figsize=(8, np.ceil(4 * sum(heights)) / 4), layout=ConstrainedLayoutEngine(w_pad=0.15)
+    )
     parts = fig.subfigures(len(heights), height_ratios=heights, squeeze=False)[:, 0]
     *above, ax = parts[0].subplots(
         len(rows) + 1, sharex=True, height_ratios=[1] * len(rows) + [1.8]

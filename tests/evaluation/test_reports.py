@@ -69,7 +69,7 @@ def test_a_persons_report(days, tmp_path):
     decoder = ma.make_pipeline(ma.AdaptiveCSP(2), ma.AdaptiveLDA("mean_pcov"))
     comparison = ma.evaluation.compare({HOSTILE: decoder}, *days, label_delay=2)
     page = page_of(comparison, tmp_path)
-    assert "<marquee" not in page
+    assert "<marquee" not in page and "&amp;lt;marquee" not in page
     decoded, adapted, drifted = answers(page).values()
     static, _, free, _ = (f"{row['balanced_accuracy']:.2f}" for row in comparison.rows)
     assert decoded.startswith("Yes") and free in decoded
@@ -105,7 +105,7 @@ def test_a_groups_report_draws_cached_maps(files, tmp_path):
     study = ma.evaluation.compare_study("csp-lda", subjects, **options)
     study.checks.update(json.loads(json.dumps(study.checks)))
     page = page_of(study, tmp_path)
-    assert "<marquee" not in page
+    assert "<marquee" not in page and "&amp;lt;marquee" not in page
     decoded, adapted, drifted = answers(page).values()
     assert decoded.startswith("Not on") and "1 of 1 subjects are above chance" in decoded
     assert adapted.startswith("No clear") and "of 1 subjects" in drifted
