@@ -10,7 +10,7 @@ from scipy import signal
 from ..core._linalg import Array
 from ._segments import restarts
 
-_CHUNK_VALUES = 2_000_000  # 16 MB
+_CHUNK_VALUES = 400_000  # 3 MB, which stay in the processor's cache
 
 
 def design_filter(l_freq: float | None, h_freq: float | None, sfreq: float) -> Array:

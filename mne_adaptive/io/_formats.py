@@ -114,7 +114,8 @@ def _is_boxy(path: Path) -> bool:
 
 def _read_fif(path: Path) -> Any:
     def read_raw() -> Any:
-        raw = mne.io.read_raw_fif(path, allow_maxshield=True)
+        is_zipped = path.suffix.lower() == ".gz"  # each chunk would unpack all before it
+        raw = mne.io.read_raw_fif(path, allow_maxshield=True, preload=is_zipped)
         raw.annotations.rename({name: unescape(name) for name in set(raw.annotations.description)})
         return raw
 
