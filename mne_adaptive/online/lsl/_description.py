@@ -19,6 +19,7 @@ from ...core._linalg import Array
 from ._inlet import Inlet, declared
 
 _VOLTAGES = ("eeg", "seeg", "ecog", "dbs", "eog", "ecg", "emg")
+_AGAIN = " #"  # between a repeated name and its channel's number
 Band = tuple[float | None, float | None]
 
 
@@ -51,7 +52,7 @@ def describe_inlet(inlet: Inlet) -> Description:
         )
     # A repeated name then matches nothing, which is an error only if it is needed.
     counts = Counter(names)
-    unique = [name if counts[name] == 1 else f"{name} #{k + 1}" for k, name in enumerate(names)]
+    unique = [name if counts[name] == 1 else f"{name}{_AGAIN}{k + 1}" for k, name in enumerate(names)]
     info = mne.create_info(unique, inlet.found.sfreq, list(map(_kind, inlet.ch_types)))
     return Description(_placed(info), np.array(list(map(volts_per_unit, inlet.units)), float))
 
@@ -79,11 +80,19 @@ class Wiring:
         self, description: Description, layout: Layout, ch_names: list[str], unit: str | None
     ) -> None:
         self.description, self._layout, info = description, layout, description.info
+        doubled = sorted({name.rpartition(_AGAIN)[0] for name in info.ch_names} - {""})
+        needed = match_names(layout.names(), [*info.ch_names, *doubled])
+        if twice := [doubled[k - info["nchan"]] for k in needed if k and k >= info["nchan"]]:
+            raise ValueError(
+                f"The LSL stream has several channels {quote_names(twice)}. Give each its own "
+                "name in the acquisition software."
+            )
         matched = match_channels(layout, info, info["nchan"])
         self.rows = np.arange(info["nchan"]) if matched is None else matched
         self.types = np.array(info.get_channel_types(), object)
         self.types[self.rows] = layout.types()
         self._is_voltage = np.isin(self.types, _VOLTAGES)
+        self._is_voltage[self.rows] = ~np.isin(layout.types(), ["mag", "grad"])
         self._factors = np.where(self.types == "stim", 1.0, description.factors)
         if unit is not None:
             self._factors[self._is_voltage] = volts_per_unit(unit)

@@ -319,6 +319,7 @@ def mismatches(calibration, test):
     (stream, offline), names = fitted(calibration, test, step=1.0), test.ch_names
     for name, channels, sfreq, message in (
         ("fast", names, 250.0, "sampling rate is 250"),
+        ("twice", [*names, "C3"], 80.0, "several channels C3"),
         ("few", names[1:], 80.0, f"missing: {names[0]}"),
     ):
         _outlet = signal_outlet(channels, sfreq, name=name)
