@@ -30,7 +30,8 @@ class Status:
 
     def __str__(self) -> str:
         minutes, seconds = divmod(int(time.monotonic() - self._start), 60)
-        parts = [f"{minutes // 60}:{minutes % 60:02}:{seconds:02}", f"{self.n_decisions} decisions"]
+        count = f"{self.n_decisions} decision{'' if self.n_decisions == 1 else 's'}"
+        parts = [f"{minutes // 60}:{minutes % 60:02}:{seconds:02}", count]
         if self._latest is not None:
             parts += [self._probabilities(), f"delay {1000 * self._delay:.0f} ms"]
         problems = [f"{name} {count}" for name, count in self._decoder.problems_.items()]

@@ -1,47 +1,28 @@
 """A speller's stream: each marker is a flash, and each selection gets one decision."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any
 
-import numpy as np
-
 from .._base._estimator import checked_state
 from .._data._names import marker_key
+from .._data._pauses import N_GAPS, longest_gap
+from ..decoders import Speller
 from ._engine import Engine
 from ._position import Decision, Selection
 from ._schedule import PAUSE, TRIAL, Task
 
-PAUSE_FACTOR = 3
-_SLOWEST_PACE = 1.0  # seconds between flashes, until the pace is known; sounds come this slowly
-_PACE_MEMORY = 31  # gaps
 _MOST_FLASHES = 2000  # a selection that never pauses is decided after these
+_LAG_MEMORY = 0.9  # what stays of an earlier lag at each new marker
 _PATIENCE = 0.25  # seconds that a flash waits for later time stamps to place it
 
 
 def is_speller(estimator: Any) -> bool:
-    return hasattr(estimator, "flashes")
+    return isinstance(estimator, Speller)
 
 
 def flash_names(speller: Any) -> list[str]:
     return list(map(str, speller.flashes))
-
-
-def longest_gap(onsets: Sequence[int], sfreq: float) -> int:
-    """The samples after the last of these flashes within which another belongs to them."""
-    gaps = np.diff(onsets[-_PACE_MEMORY - 1 :])
-    return round(PAUSE_FACTOR * (np.median(gaps) if len(gaps) else _SLOWEST_PACE * sfreq))
-
-
-def split_at_pauses(onsets: Sequence[int], sfreq: float) -> list[slice]:
-    """The selections that a stream would find."""
-    starts = [
-        k
-        for k, onset in enumerate(onsets)
-        if not k
-        or onset - onsets[k - 1] > longest_gap(onsets[max(k - 1 - _PACE_MEMORY, 0) : k], sfreq)
-    ]
-    return [slice(*pair) for pair in zip(starts, [*starts[1:], len(onsets)], strict=True)]
 
 
 class SpellerEngine(Engine):
@@ -68,7 +49,8 @@ class SpellerEngine(Engine):
         """A pause is waited for as much longer as the flashes' markers come late."""
         super()._plan(tasks)
         if onsets := [onset for _, kind, onset, _ in tasks if kind == TRIAL]:
-            self._change(lag=max(self.n_samples - min(onsets), 0))
+            earlier = int(_LAG_MEMORY * self.position.selection.lag)
+            self._change(lag=min(max(self.n_samples - min(onsets), earlier), self.history))
 
     def _do(self, task: Task) -> Iterator[Decision]:
         due, kind, sample, detail = task
@@ -102,7 +84,7 @@ class SpellerEngine(Engine):
         if not onsets or onset - onsets[-1] > longest_gap(onsets, layout.sfreq):
             yield from self._decide_selection()
             self._change(start=onset, is_decided=False)
-        selection = self._change(onsets=[*onsets[-_PACE_MEMORY:], onset])
+        selection = self._change(onsets=[*onsets[-N_GAPS:], onset])
         gap, schedule = longest_gap(selection.onsets, layout.sfreq), self.position.schedule
         schedule.add(max(onset + gap + selection.lag, due), PAUSE, onset, gap)
         start = due - layout.n_times + 1

@@ -15,8 +15,9 @@ from .._data._classes import check_classes, choose_classes, count_names
 from .._data._cutting import cut_epochs, window_samples
 from .._data._filter import design_filter, with_band
 from .._data._kinds import kinds_by_name
-from .._data._markers import channels_of, collect_markers, find_name
+from .._data._markers import channels_of, collect_markers, find_name, trial_markers
 from .._data._names import quote_names
+from .._data._pauses import selection_starts
 from .._data._picks import describe_reasons
 from .._data._stim import Marker
 from .._data._survey import set_aside, survey
@@ -24,7 +25,7 @@ from .._data._trials import Signal
 from .._support._checks import list_of, warn
 from ._pipeline import as_adaptive
 from ._position import Setup
-from ._selections import flash_names, is_speller, split_at_pauses
+from ._selections import flash_names, is_speller
 
 
 @dataclass(frozen=True)
@@ -61,14 +62,12 @@ class Recipe:
         epochs, aside = [], {}
         for raw, run, seen in zip(raws, runs, found, strict=True):
             if (part := cut_epochs(raw, run, names, self.band, self.window)) is not None:
-                epochs.append(part)
                 aside |= set_aside(part.info, seen.kinds)
+                epochs += _selections(part, raw, trial_markers(run, names)) if spells else [part]
         if not epochs:
             raise ValueError("No trial fits into the recording outside BAD annotations.")
         if spells:
-            onsets = [part.events[:, 0].tolist() for part in epochs]
-            pauses = (split_at_pauses(o, raws[0].info["sfreq"]) for o in onsets)
-            runner.fit([e[k] for e, ks in zip(epochs, pauses, strict=True) for k in ks], y)
+            runner.fit(epochs, y)
             label_of = {str(symbol): symbol for symbol in runner.classes_.tolist()}
         else:
             given = self.events.values() if isinstance(self.events, dict) else names
@@ -120,6 +119,14 @@ class Recipe:
         present = [name for name in flashes if find_name(name, counts)]
         check_classes(present or flashes, counts)
         return present
+
+
+def _selections(epochs: Any, raw: mne.io.BaseRaw, flashes: list[Marker]) -> list[Any]:
+    """Flashes that were left out make no pause."""
+    onsets = np.array([flash.sample for flash in flashes]) + raw.first_samp
+    starts = onsets[selection_starts(onsets.tolist(), raw.info["sfreq"])]
+    numbers = np.searchsorted(starts, epochs.events[:, 0], "right")
+    return [epochs[numbers == number] for number in np.unique(numbers)]
 
 
 def _tell_of(aside: dict[str, str], layout: Layout) -> None:

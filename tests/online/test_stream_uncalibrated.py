@@ -61,3 +61,70 @@ def test_a_failed_start_leaves_it_unfitted(raws):
         assert not hasattr(stream, "estimator_")
     with pytest.raises(NotFittedError):
         make_stream(ma.MotorImageryDecoder()).run(raw)
+
+
+FLASHES, TEXT, PER_SYMBOL = ma.Speller.grid(["ABC", "DEF"]), "FACADE", 40
+
+
+@pytest.fixture(scope="module")
+def spelt():
+    """A recording, and its selections as MNE cuts them."""
+    options = dict(n_rounds=8, n_channels=6, effect=2.0, continuous=True)
+    raw = ma.simulation.simulate_speller(TEXT, FLASHES, **options)
+    filtered = speller_stream().filter(raw)
+    epochs = mne.Epochs(filtered, *mne.events_from_annotations(raw), 0, 0.8, None, preload=True)
+    return raw, [epochs[k : k + PER_SYMBOL] for k in range(0, len(epochs), PER_SYMBOL)]
+
+
+def speller_stream(confidence=None, **options):
+    speller = ma.Speller(FLASHES, confidence=confidence)
+    return make_stream(speller, l_freq=0.5, h_freq=20, tmin=0, tmax=0.8, **options)
+
+
+@pytest.mark.parametrize("confidence", [None, 0.95])
+def test_a_speller_equals_its_replay(spelt, confidence):
+    (raw, selections), stream = spelt, speller_stream(confidence)
+    expected = ma.replay(stream.estimator, selections)
+    decisions = stream.run(raw)
+    assert_same(probabilities(decisions), expected.probabilities)
+    last = [e.events[int(n) - 1, 0] for e, n in zip(selections, expected.n_flashes, strict=True)]
+    assert [d.sample for d in decisions] == [sample + 80 for sample in last]
+    assert (min(expected.n_flashes) < PER_SYMBOL) == (confidence is not None)
+    assert list(stream.estimator_.revised_) == list(expected.estimator.revised_)
+
+
+@pytest.mark.parametrize("size, lag", [(21, 0), (150, 150), (70, 400)])
+def test_flashes_may_come_late_and_be_saved_midway(spelt, size, lag, tmp_path):
+    raw, stream = spelt[0], speller_stream()
+    expected, decisions = stream.run(raw), []
+    data = np.pad(raw.get_data(), [(0, 0), (0, 600)], "reflect")
+    stream.reset()
+    for start in range(0, data.shape[1], size):
+        due = [m for m in markers_of(raw) if start <= m[0] + lag < start + size]
+        decisions += stream.push(data[:, start : start + size], markers=due)
+        if start == 2100:
+            stream.save(tmp_path / "d.h5")
+            stream = ma.read_decoder(tmp_path / "d.h5")
+    assert_same(probabilities(decisions), probabilities(expected))
+
+
+@pytest.mark.parametrize("after", [10, 250])
+def test_feedback_labels_a_selection_open_or_decided(spelt, after):
+    raw, selections = spelt
+    ends = [epochs.events[-1, 0] for epochs in selections]
+    labels = [(end + after, f"feedback/{symbol}") for end, symbol in zip(ends, TEXT, strict=True)]
+    decisions = (stream := speller_stream()).push(raw, markers=markers_of(raw) + labels)
+    expected = ma.replay(stream.estimator, selections, list(TEXT), 0)
+    assert_same(probabilities(decisions), expected.probabilities)
+    assert stream.problems_ == {}
+
+
+def test_a_speller_is_calibrated_on_a_text(spelt):
+    raw, selections = spelt
+    expected = ma.replay(ma.Speller(FLASHES).fit(selections, list(TEXT)), selections)
+    stream = speller_stream().fit(raw, TEXT)
+    assert_same(probabilities(stream.run(raw)), expected.probabilities)
+    with pytest.raises(ValueError, match="what flashed"):
+        stream.push(raw, markers=[5])
+    with pytest.raises(ValueError, match="decides by its flashes"):
+        speller_stream(step=1.0).run(raw)

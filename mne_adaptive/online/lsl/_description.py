@@ -52,7 +52,9 @@ def describe_inlet(inlet: Inlet) -> Description:
         )
     # A repeated name then matches nothing, which is an error only if it is needed.
     counts = Counter(names)
-    unique = [name if counts[name] == 1 else f"{name}{_AGAIN}{k + 1}" for k, name in enumerate(names)]
+    unique = [
+        name if counts[name] == 1 else f"{name}{_AGAIN}{k + 1}" for k, name in enumerate(names)
+    ]
     info = mne.create_info(unique, inlet.found.sfreq, list(map(_kind, inlet.ch_types)))
     return Description(_placed(info), np.array(list(map(volts_per_unit, inlet.units)), float))
 

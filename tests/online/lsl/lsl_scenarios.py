@@ -38,6 +38,7 @@ from lsl_lab import (
 )
 from mne_lsl.player import PlayerLSL
 from mne_lsl.stream import StreamLSL
+from sklearn.base import clone
 
 import mne_adaptive as ma
 from mne_adaptive.cli import main
@@ -107,6 +108,17 @@ def no_calibration(calibration, test):
     assert saved.ch_names_ == test.ch_names[::-1]
     assert len(saved.run(test)) == len(offline)
     assert_decode_repeats(offline, *flags)
+
+
+def speller(calibration, test):
+    """Flashes are markers; each selection gives one decision."""
+    flashes = ma.Speller.grid(["ABC", "DEF"])
+    raw = ma.simulation.simulate_speller("FACE", flashes, n_channels=8, continuous=True)
+    speller = ma.Speller(flashes, confidence=0.95)
+    stream = make_stream(speller, l_freq=0.5, h_freq=20, tmin=0, tmax=0.8)
+    offline, player, cues = clone(stream).run(raw), Player(raw), marker_outlet()
+    with decoding(stream, None, offline):
+        player.send(cues=cues, marker_lag=-5)
 
 
 def killed(calibration, test):
