@@ -63,10 +63,10 @@ def table():
     yield len(milliseconds), int(tally.split()[0]), *(f"{value:.1f}" for value in figures)
 
 
-def _raise_loopback():
+def raise_loopback():
     names = [name for _, name in socket.if_nameindex()]
     if any(name.startswith(("eth", "en", "wl")) for name in names):
-        sys.exit("Run this through benchmarks/run.py, which confines it.")
+        sys.exit("LSL must be confined, but this is no network namespace of its own.")
     set_flags, up = 0x8914, 0x1
     with socket.socket() as handle:
         fcntl.ioctl(handle, set_flags, struct.pack("16sH22x", b"lo", up))
@@ -117,5 +117,5 @@ def _play():
 
 
 if __name__ == "__main__":
-    _raise_loopback()
+    raise_loopback()
     _play()

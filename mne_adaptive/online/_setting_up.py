@@ -59,7 +59,8 @@ class Recipe:
             for raw, seen in zip(raws, found, strict=True)
         ]
         names = self._flashed(runs, wanted) if spells else choose_classes(runs, wanted)
-        epochs, aside = [], {}
+        epochs = []
+        aside: dict[str, str] = {}
         for raw, run, seen in zip(raws, runs, found, strict=True):
             if (part := cut_epochs(raw, run, names, self.band, self.window)) is not None:
                 aside |= set_aside(part.info, seen.kinds)

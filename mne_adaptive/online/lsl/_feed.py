@@ -9,13 +9,13 @@ import numpy as np
 
 from ..._data._markers import describe_counts
 from ..._data._names import quote_names
-from ..._data._stim import StimDecoder, stim_rows
 from ..._support._checks import warn
 from ...core._linalg import Array
 from .._engine import HISTORY, Engine
 from .._position import Decision
 from ._clock import SampleClock
 from ._description import Description, Wiring
+from ._lines import StimLines
 from ._markers import MarkerMerger, Stamped
 from ._recorder import Recorder, note_of
 from ._signals import Chunk
@@ -31,14 +31,10 @@ class Feed:
     def __init__(self, engine: Engine, description: Description, unit: str | None) -> None:
         self._engine, self._unit, info = engine, unit, description.info
         layout, self._sfreq, self._ch_names = engine.setup.layout, info["sfreq"], info.ch_names
-        self.stim_rows = stim_rows(
-            info.ch_names, info.get_channel_types(), engine.stim_choice(info)
-        )
+        self._lines = StimLines(engine, info)
+        self.stim_rows = self._lines.rows
         self._wire(description)
         self._rows, self._types = self._wiring.rows, self._wiring.types
-        stim_names = [info.ch_names[row] for row in self.stim_rows]
-        self._stim = StimDecoder(stim_names, self._sfreq, engine.triggers)
-        self._carriers: dict[str, str] = {}  # the stim channel of each trigger
         memory = layout.n_times / self._sfreq + 2 * HISTORY
         # More NaN than the engine's buffer holds would change nothing.
         self._clock = SampleClock(self._sfreq, memory, longest_gap=2 * engine.history)
@@ -108,15 +104,7 @@ class Feed:
             parts += [np.full((len(data), n_lost), np.nan), waiting[:, :n_received]]
             waiting = waiting[:, n_received:]
         self._waiting, block = waiting, np.concatenate(parts, axis=1)
-        codes = self._stim.push(block[self.stim_rows]) if block.size else []
-        for code in filter(lambda code: self._engine.is_trigger(code.name), codes):
-            if (first := self._carriers.setdefault(code.name, code.source)) != code.source:
-                warn(
-                    f"The code {code.name} comes at different times on "
-                    f"{quote_names([first, code.source])}, and each starts a decision. Choose "
-                    "one with --stim-channel (stim_channel= in Python)."
-                )
-        exact = [(code.sample, code.name, code.source) for code in codes]
+        exact = [(code.sample, code.name, code.source) for code in self._lines.push(block)]
         markers = self._inside(self._merger.release(exact, last=last))
         if self._recorder is not None:
             self._recorder.add(block, [note_of(*m, self._engine.n_samples) for m in markers])

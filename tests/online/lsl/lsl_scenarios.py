@@ -4,12 +4,9 @@ Most of their time is waiting, so they run side by side, each in a network and a
 """
 
 import csv
-import fcntl
 import multiprocessing
 import os
 import signal
-import socket
-import struct
 import sys
 import time
 import warnings
@@ -19,6 +16,7 @@ import mne
 import numpy as np
 import pytest
 from helpers import csp_lda, make_stream
+from latency import raise_loopback
 from lsl_lab import (
     NEW_CLOCK,
     NEW_NETWORK,
@@ -190,10 +188,16 @@ def staggered_bits(calibration, test):
     lines = {"STI001": ("stim", 5.0 * (levels % 2)), "STI101": ("trigger", levels)}
     offline, player = fitted(calibration, test)[1], Player(test, lines)
     border = player.markers[1][0] + 1
-    with decoding(make_stream(triggers=[3, 5]).fit(calibration), "EEG", offline):
+    stream = make_stream(triggers=[3, 5]).fit(calibration)
+    with decoding(stream, "EEG", offline, record="day_raw.fif"):
         player.send(0, border)
         time.sleep(0.2)
         player.send(border)
+    for stim_channel in (None, "STI101"):
+        again = (
+            stream.set_params(stim_channel=stim_channel).reset().run(mne.io.read_raw("day_raw.fif"))
+        )
+        assert_same_decisions([d.probabilities for d in again], offline)
 
 
 def odd_markers(calibration, test):
@@ -342,13 +346,6 @@ def mismatches(calibration, test):
         player.send(0, 40)
     with decoding(stream, "EEG", offline, unit="uV"):
         player.send()
-
-
-def raise_loopback():
-    assert [name for _, name in socket.if_nameindex() if name.startswith(("eth", "en", "wl"))] == []
-    set_flags, up = 0x8914, 0x1
-    with socket.socket() as handle:
-        fcntl.ioctl(handle, set_flags, struct.pack("16sH22x", b"lo", up))
 
 
 def run_apart(name, raws):

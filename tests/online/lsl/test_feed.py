@@ -1,5 +1,7 @@
 """Chunks and markers as LSL would give them, without the network."""
 
+from copy import deepcopy
+
 import mne
 import numpy as np
 import pytest
@@ -73,6 +75,18 @@ def test_markers_on_another_clock_are_named(lab):
         assert not list(feed.take([Chunk(raw.get_data().T, 5000 + raw.times, source)], markers))
     assert "4010 s ahead of the signal" in str(caught[-1].message)
     assert stream.problems_ == {"late markers": 1}
+
+
+def test_codes_in_volts_count_and_noise_on_an_unused_input_does_not(lab, _raws):
+    raw, expected = _raws[1].copy().crop(0, 40), lab[0].reset().run(_raws[1], duration=40)
+    levels = np.zeros((2, raw.n_times))
+    levels[0] = np.random.default_rng(0).integers(1, 4, raw.n_times)
+    levels[1, mne.events_from_annotations(raw)[0][:, 0]] = 2e-6
+    info = mne.create_info(["unused", "Trigger"], SFREQ, ["stim", "eeg"])
+    raw.add_channels([mne.io.RawArray(levels, info)], force_update_info=True)
+    stream = deepcopy(lab[0]).set_params(triggers=["2"])
+    live = play(stream, raw.info, raw.get_data().T, raw.times, [], range(0, 3200, 3))
+    assert [d.sample for d in live] == [d.sample for d in expected]
 
 
 def test_the_calibration_tells_which_stim_channel_counts(_raws):

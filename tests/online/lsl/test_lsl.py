@@ -9,17 +9,8 @@ import sys
 from pathlib import Path
 
 import pytest
+from latency import CONFIG
 
-CONFIG = """
-[ports]
-IPv6 = disable
-[multicast]
-ResolveScope = machine
-[lab]
-KnownPeers = {127.0.0.1}
-[log]
-level = -2
-"""
 SKIPPED = "77"
 SCRIPT = Path(__file__).with_name("lsl_scenarios.py")
 SCENARIOS = re.findall(r"^def (\w+)\(calibration, test\):", SCRIPT.read_text("utf-8"), re.MULTILINE)

@@ -1,0 +1,50 @@
+"""Read a live stream's stim channels as a file's reader does, but without looking ahead."""
+
+from collections.abc import Sequence
+
+import mne
+import numpy as np
+
+from ..._data._markers import _carries_codes, _whole_numbers
+from ..._data._names import quote_names
+from ..._data._stim import Marker, StimDecoder, stim_rows
+from ..._support._checks import warn
+from ...core._linalg import Array
+from .._engine import Engine
+
+_JUDGED = 1.0  # the latest seconds, by which noise on an unused input is told from codes
+
+
+def _unscaled(trace: Array) -> Array:
+    """Between its pulses an analogue line is small too, but holds no whole microvolts."""
+    is_analogue = (np.abs(trace * 1e6 - np.rint(trace * 1e6)) > 0.01).any()
+    return np.rint(trace) if is_analogue else _whole_numbers(trace)
+
+
+class StimLines:
+    def __init__(self, engine: Engine, info: mne.Info) -> None:
+        types = info.get_channel_types()
+        self.rows = stim_rows(info.ch_names, types, engine.stim_choice(info))
+        names = [info.ch_names[row] for row in self.rows]
+        self._decoder = StimDecoder(names, info["sfreq"], engine.triggers)
+        self._may_be_scaled = [types[row] != "stim" for row in self.rows]  # as if it were EEG
+        self._latest, self._n_judged = np.empty((len(names), 0)), round(_JUDGED * info["sfreq"])
+        self._is_trigger = engine.is_trigger
+        self._carriers: dict[str, str] = {}  # the channel of each trigger
+
+    def push(self, block: Array) -> Sequence[Marker]:
+        if not (self.rows and block.size):
+            return ()
+        traces = zip(block[self.rows], self._may_be_scaled, strict=True)
+        levels = np.array([_unscaled(t) if scaled else np.rint(t) for t, scaled in traces])
+        self._latest = np.concatenate([self._latest, levels], axis=1)[:, -self._n_judged :]
+        levels[[not _carries_codes(trace) for trace in self._latest]] = np.nan
+        codes = self._decoder.push(levels)
+        for code in filter(lambda code: self._is_trigger(code.name), codes):
+            if (first := self._carriers.setdefault(code.name, code.source)) != code.source:
+                warn(
+                    f"The code {code.name} comes at different times on "
+                    f"{quote_names([first, code.source])}, and each starts a decision. Choose "
+                    "one with --stim-channel (stim_channel= in Python)."
+                )
+        return codes
