@@ -12,11 +12,12 @@ _LOADING = 0.01
 _N_COMPONENTS = 8  # of the test's own variation, in which steps are sought
 _MOST_SOURCES = 3  # what "a few" means
 _CHANNELS_A_SOURCE = 4  # with fewer, a few sources could explain anything
-# One channel's gain also passes for two sources, so sources count first only if they
-# leave less than this share of what gains leave.
-_CLEARLY_LESS = 0.5
+# One channel's gain also passes for two sources, so sources count first only if that
+# leaves less than this share of what the other order leaves.
+_CLEARLY_LESS = 2 / 3
 # Shares of the false alarms; the remainder is left for false change points.
 _CAP_SHARE, _CHANNELS_SHARE = 0.8, 0.05
+_SAMPLING = 4.0  # two standard errors, squared
 FLAT = 1e-6  # the ratio of power that stands for none at all
 KINDS = ("gains", "sources", "rest")
 
@@ -85,6 +86,12 @@ def change_test(
     return tests[0][0], min(len(tests) * min(p_value for _, p_value in tests), 1.0)
 
 
+def beyond_sampling(first: Array, second: Array) -> bool:
+    """Whether two means lie further apart than independent trials would ever put them."""
+    expected = first.var(axis=0, ddof=1).sum() * (1 / len(first) + 1 / len(second))
+    return bool(np.sum((second.mean(axis=0) - first.mean(axis=0)) ** 2) > _SAMPLING * expected)
+
+
 def change_points(covs: Array, coordinates: Array, levels: Array) -> list[int]:
     """Seek steps in the main directions of variation, and in each channel."""
     components = principal_components(coordinates, _N_COMPONENTS)
@@ -133,12 +140,17 @@ def _split_one(before: Array, after: Array, subspace: Subspace) -> dict[str, flo
     def size(cov: Array) -> float:
         return float(np.sum(np.log(changed_sources(before, cov, subspace)[0]) ** 2))
 
+    if (powers(after) < OUTLIER_POWER * FLAT * powers(before)).any():  # no gain undoes a zero
+        return {"gains": size(after), "sources": 0, "rest": 0}
     removers = {"gains": _without_gains, "sources": _without_sources}
-    alone = {kind: remove(before, after, subspace) for kind, remove in removers.items()}
-    sources_first = size(alone["sources"]) < _CLEARLY_LESS * size(alone["gains"])
-    main, other = ("sources", "gains") if sources_first else ("gains", "sources")
-    left = size(removers[other](before, alone[main], subspace))
-    return {main: size(after) - size(alone[main]), other: size(alone[main]) - left, "rest": left}
+
+    def split(main: str, other: str) -> dict[str, float]:
+        half_way = removers[main](before, after, subspace)
+        left = size(removers[other](before, half_way, subspace))
+        return {main: size(after) - size(half_way), other: size(half_way) - left, "rest": left}
+
+    usual, reverse = split("gains", "sources"), split("sources", "gains")
+    return reverse if reverse["rest"] < _CLEARLY_LESS * usual["rest"] else usual
 
 
 def split_change(first: Array, states: list[Array], subspace: Subspace) -> dict[str, float]:

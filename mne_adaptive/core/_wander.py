@@ -5,6 +5,7 @@ nor its memory is known, so each test weighs a grid of both. Cosines over the se
 nearly independent under all of them, which makes each likelihood a sum.
 """
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -23,6 +24,7 @@ _N_SLOWEST = 5
 _MOST_DIRECTIONS = 12.0
 # Fewer trials in a row are an artefact, not a state.
 SHORTEST_STATE = 4
+_SHORTEST_STRETCH = 15  # trials; fewer show too little of their own noise
 _SPIKE = 3.0  # standard deviations from the running median
 LEVEL = 0.05
 # A step and a noise that are fitted together make a smooth swing look like a step, so the
@@ -128,18 +130,32 @@ def _step_evidence(series: Array) -> tuple[Array, Array]:
     return np.min(without, axis=0) - np.array(within)[best], np.array(found)[best]
 
 
+def _ever_shorter(start: int, stop: int) -> Iterator[list[tuple[int, int]]]:
+    """The whole, then overlapping halves and quarters: a step there and back hides in the whole."""
+    yield [(start, stop)]
+    for n_parts in (2, 4):
+        if stop - start >= n_parts * _SHORTEST_STRETCH:
+            edges = np.linspace(start, stop, 2 * n_parts + 1).round().astype(int).tolist()
+            yield list(zip(edges, edges[2:], strict=False))
+
+
 def find_steps(series: Array) -> list[int]:
     """Find the rows at which some column of (n_trials, n_series) steps to a new level."""
-    threshold = _STEP_CAUTION * stats.chi2.isf(LEVEL / series.size, 1)
     series = _despiked(series)
 
     def split(start: int, stop: int) -> list[int]:
         if stop - start < 2 * SHORTEST_STATE:
             return []
-        evidence, places = _step_evidence(series[start:stop])
-        if evidence.max() < threshold:
-            return []
-        place = start + int(places[evidence.argmax()])
-        return [*split(start, place), place, *split(place, stop)]
+        for stretches in _ever_shorter(start, stop):
+            found = []
+            for begin, end in stretches:
+                evidence, places = _step_evidence(series[begin:end])
+                found.append((evidence.max(), begin + int(places[evidence.argmax()])))
+            strongest, place = max(found)
+            if strongest >= _STEP_CAUTION * stats.chi2.isf(
+                LEVEL / series.size / len(found) ** 2, 1
+            ):
+                return [*split(start, place), place, *split(place, stop)]
+        return []
 
     return split(0, len(series))

@@ -83,7 +83,7 @@ class Comparison(Tabular):
         return self._plot(list(self.results), window=window, axes=axes, show=show)
 
     def to_report(self, report: mne.Report | None = None) -> mne.Report:
-        """Put the table, the running accuracy and the scalp maps into a report.
+        """Put a verdict, the table, the maps, the checks and the methods into a report.
 
         Parameters
         ----------

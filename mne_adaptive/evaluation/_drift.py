@@ -1,12 +1,13 @@
 """What changed between two recordings."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
 import mne
 import numpy as np
 
-from .._support._checks import Verbose, list_names, log_level
+from .._data._agreement import OTHER_UNIT, unit_notice
+from .._support._checks import Verbose, list_names, log_level, warn
 from ..core import _drift as maths
 from ..core._linalg import Array, Subspace
 from ..core._wander import LEVEL
@@ -19,7 +20,7 @@ if TYPE_CHECKING:
 
 _FEWEST_TRIALS = 8  # to show a calibration's own variation
 _FEW_CHANNELS = 8  # below this, gains can mimic a source
-_CAUSES = {"gains": "channel gains", "sources": "a few sources", "rest": "many sources at once"}
+_CAUSES = {"gains": "channel gains", "sources": "a few sources", "rest": "a mixture of causes"}
 _UNKNOWN_CAUSE = (
     "Electrode gains or impedances changed, or the cause is unknown",
     "AdaptiveCSP(), or AdaptiveTangentSpace(equalize_gains=True)",
@@ -80,12 +81,14 @@ class DriftResult:
     paths: tuple[Array, Array]
     ch_names: list[str]
     info: mne.Info | None
+    _wanders: bool = field(default=False, kw_only=True)
 
     @property
     def kind(self) -> str:
-        """The key of the largest share; ``"none"`` if no drift was found."""
-        found = self.p_value < LEVEL or self.change_points
-        return max(self.shares, key=self.shares.__getitem__) if found else "none"
+        """``"none"``; ``"gains"`` or ``"sources"`` if that is over half of it; else ``"rest"``."""
+        if self.p_value >= LEVEL and not self.change_points:
+            return "none"
+        return next((kind for kind, share in self.shares.items() if share > 0.5), "rest")
 
     @property
     def verdict(self) -> str:
@@ -94,22 +97,25 @@ class DriftResult:
         figures = f"(distance {self.distance:.1f}, {p_value})"
         if self.kind == "none":
             return f"No drift beyond the calibration's own variation was found {figures}."
-        steps = f"changed at trial {list_names(self.change_points)}"
+        steps = f"changed at trial{'s' * (len(self.change_points) > 1)} "
+        steps += list_names(self.change_points)
         when = f"The test stays within the calibration's own variation {figures}, but {steps}"
         if self.p_value < LEVEL:
             when = f"The test drifted from the calibration {figures}"
             when += f", and {steps}" if self.change_points else ""
         name, change = next(iter(self.channels.items()))
-        return (
-            f"{when}; the largest part is {_CAUSES[self.kind]} ({self.shares[self.kind]:.0%}), "
-            f"and channel {name} changed most ({change:+.1f} dB)."
-        )
+        cause = f"the change is {_CAUSES[self.kind]}"
+        if self.kind != "rest":
+            cause = f"{self.shares[self.kind]:.0%} of {cause}"
+        return f"{when}; {cause}, and channel {name} changed most ({change:+.1f} dB)."
 
     @property
     def advice(self) -> str:
         """The row of the manual's "Choosing a method" that applies, in one sentence."""
-        row, methods = _ROWS[self.kind]
-        return f'In "Choosing a method", the row "{row}" applies: use {methods}.'
+        wanders = self.kind == "none" and self._wanders
+        row, methods = _ROWS["rest" if wanders else self.kind]
+        start = "The signal wanders even within the calibration, so in" if wanders else "In"
+        return f'{start} "Choosing a method", the row "{row}" applies: use {methods}.'
 
     def plot(self, *, ch_type: str | None = None, show: bool = True) -> "Figure":
         """Draw where the signal changed, and the trials' path over time.
@@ -228,6 +234,8 @@ def drift(
     steps = maths.change_points(second, coordinates[1], levels[1])
     distance, p_value = maths.change_test(coordinates, levels, steps)
     changes = 10 * np.log10(after.diagonal() / before.diagonal())
+    if not 1 / OTHER_UNIT < (scale := 10 ** (np.median(changes) / 20)) < OTHER_UNIT:
+        warn(unit_notice(scale))
     ratios, patterns = maths.changed_sources(before, after, subspace)
     path = np.full((sum(map(len, sound)), 2), np.nan)
     components = maths.principal_components(np.concatenate(coordinates), 2)
@@ -243,4 +251,5 @@ def drift(
         paths=(path[: len(sound[0])], path[len(sound[0]) :]),
         ch_names=ch_names,
         info=info,
+        _wanders=maths.beyond_sampling(*coordinates),
     )

@@ -108,7 +108,7 @@ def _runs(
         runner = runnable(runner.fit(task.calibration, task.y_calibration))
     elif not starts_unfitted(runner):
         raise ValueError(f"{name} needs a calibration. Pass one, or a decoder with sources.")
-    model = checked_state(runner, test).model
+    model = (state_of(runner) if calibrated else checked_state(runner, test)).model
     labels, results = _labels(model, task), {}
 
     def frozen(estimator: Any) -> ReplayResult:

@@ -130,7 +130,7 @@ class StudyResult(Tabular):
         return finish(fig, show)
 
     def to_report(self, report: mne.Report | None = None) -> mne.Report:
-        """Put the group's table, the paired plots and every subject into a report.
+        """Put a verdict, the table, paired plots, every subject and the methods into a report.
 
         Parameters
         ----------

@@ -2,13 +2,20 @@ import csv
 
 import numpy as np
 import pytest
-from helpers import csp_lda, labels
-from mne.decoding import CSP
-from sklearn.metrics import balanced_accuracy_score, roc_auc_score
+from helpers import assert_same, csp_lda, gaussian_classes, labels
+from mne.decoding import CSP, SPoC
+from scipy import stats
+from sklearn.base import BaseEstimator, ClassifierMixin
+from sklearn.dummy import DummyClassifier
+from sklearn.linear_model import LogisticRegression, Ridge, RidgeClassifier
+from sklearn.metrics import balanced_accuracy_score, r2_score, roc_auc_score
+from sklearn.model_selection import GridSearchCV
 from sklearn.pipeline import make_pipeline
+from sklearn.preprocessing import FunctionTransformer
+from sklearn.svm import SVC
 
 import mne_adaptive as ma
-from mne_adaptive.evaluation import bit_rate, compare, mcnemar_test
+from mne_adaptive.evaluation import _runs, bit_rate, compare, mcnemar_test
 
 
 def test_rows_are_what_each_mode_gives(days):
@@ -56,3 +63,110 @@ def test_testing_on_the_calibration_is_refused(days):
         compare("csp-lda", days[0][:20], days[0][19:])
     with pytest.raises(ValueError, match="modes must be"):
         compare("csp-lda", *days, modes=["online"])
+
+
+def standardized_in_batch(features):
+    return features - features.mean(axis=0)
+
+
+class NearestMean(ClassifierMixin, BaseEstimator):
+    """It gives only labels, and centres each batch."""
+
+    def fit(self, X, y):
+        self.classes_ = np.unique(y)
+        self.weights_ = np.subtract(*(X[y == label].mean(axis=0) for label in self.classes_[::-1]))
+        return self
+
+    def predict(self, X):
+        return self.classes_[(standardized_in_batch(X) @ self.weights_ > 0).astype(int)]
+
+
+def test_a_predict_that_uses_the_test_set_is_named_truly(days):
+    riemann = pytest.importorskip("pyriemann")
+
+    def tangent(update):
+        space = riemann.tangentspace.TangentSpace(metric="logeuclid", tsupdate=update)
+        return make_pipeline(riemann.estimation.Covariances("oas"), space, LogisticRegression())
+
+    search = GridSearchCV(
+        ma.ReplayClassifier(csp_lda()), {"estimator__adaptivecsp__rate": [0.1]}, cv=2
+    )
+    decoders = {
+        "plain": tangent(False),
+        "tsupdate": tangent(True),
+        "search": search,
+        "labels only": make_pipeline(CSP(), NearestMean()),
+        "seeded": make_pipeline(CSP(), DummyClassifier(strategy="uniform", random_state=0)),
+        "random": make_pipeline(CSP(), DummyClassifier(strategy="uniform")),
+    }
+    comparison = compare(decoders, *days)
+    modes = ["static", "block-adapted", "label-free", "block-adapted", "static", "static"]
+    assert list(comparison.results) == list(zip(decoders, modes, strict=True))
+    live = ma.replay(csp_lda(rate=0.1).fit(days[0]), days[1])
+    assert_same(comparison.results["search", "label-free"].probabilities, live.probabilities)
+
+
+def test_a_batch_step_among_ours_leaves_no_static_run(days):
+    steps = ma.AdaptiveCSP(), FunctionTransformer(standardized_in_batch), ma.ShrinkageLDA()
+    with pytest.warns(RuntimeWarning, match="one trial at a time"):
+        comparison = compare(ma.make_pipeline(*steps), *days)
+    assert [row["mode"] for row in comparison.rows] == ["block-adapted", "label-free"]
+
+
+def test_rare_targets_lead_with_the_auc():
+    rng = np.random.default_rng(0)
+    (X, y), (X_test, y_test) = (
+        gaussian_classes(rng, 400, [[0, 0], [1, 1]], [0.9, 0.1]) for _ in range(2)
+    )
+    # Both nearly always answer "no target", but one ranks by noise.
+    blind = make_pipeline(FunctionTransformer(lambda X: X[:, :1] - X[:, 1:]), RidgeClassifier())
+    decoders = {"blind": blind, "ridge": RidgeClassifier(1000)}
+    comparison = compare(decoders, X, X_test, y_calibration=y, y_test=y_test)
+    poor, good = comparison.rows
+    decisions = RidgeClassifier(1000).fit(X, y).decision_function(X_test)
+    assert good["auc"] == pytest.approx(roc_auc_score(y_test, decisions))
+    assert poor["accuracy"] == good["accuracy"]
+    assert poor["auc_ci_low"] < 0.5 < poor["auc_ci_high"] < good["auc_ci_low"] < good["auc"]
+    assert max(good["p_value"], good["p_chance"]) < 0.001
+    assert repr(comparison).split()[:5] == ["Decoder", "Mode", "Sees", "AUC", "95%"]
+
+
+def test_decisions_between_pairs_of_classes_give_no_auc():
+    X, y = gaussian_classes(np.random.default_rng(0), 200, 2 * np.eye(3))
+    decoders = {shape: SVC(decision_function_shape=shape) for shape in ("ovr", "ovo")}
+    rows = compare(decoders, X[:100], X[100:], y_calibration=y[:100], y_test=y[100:]).rows
+    assert rows[0]["auc"] > 0.9
+    assert np.isnan(rows[1]["auc"])
+
+
+def test_regression_is_scored_by_r2_and_correlation(days):
+    targets = [np.log(day.get_data("C3").var(axis=2).ravel() * 1e12) for day in days]
+    decoder = ma.make_pipeline(ma.AdaptiveSpatialFilter(SPoC(2)), Ridge())
+    comparison = compare(decoder, *days, y_calibration=targets[0], y_test=targets[1])
+    assert [row["mode"] for row in comparison.rows] == ["static", "block-adapted", "label-free"]
+    live = ma.replay(decoder.fit(days[0], targets[0]), days[1], targets[1]).predictions
+    row, expected = comparison.rows[2], stats.pearsonr(targets[1], live)
+    assert row["r2"] == pytest.approx(r2_score(targets[1], live))
+    assert (row["correlation"], row["ci_low"], row["ci_high"]) == pytest.approx(
+        (expected.statistic, *expected.confidence_interval())
+    )
+    assert "R²" in repr(comparison)
+    assert len(comparison.plot(show=False).axes[0].lines) == 4
+    assert "R²" in "".join(comparison.to_report().html)
+
+
+def test_sources_need_no_calibration(days):
+    decoder = ma.MotorImageryDecoder(sources={"left": "C4", "right": "C3"})
+    comparison = compare(decoder, None, days[1])
+    assert [row["mode"] for row in comparison.rows] == ["label-free", "supervised"]
+    assert comparison.rows[0]["accuracy"] == ma.replay(decoder, days[1]).accuracy
+    with pytest.raises(ValueError, match="csp-lda needs a calibration"):
+        compare("csp-lda", None, days[1])
+
+
+def test_long_work_shows_progress_unless_asked_not_to(days, monkeypatch, capsys):
+    monkeypatch.setattr(_runs, "_LONG_WORK", 0)
+    compare("csp-lda", *days, verbose="warning")
+    assert not capsys.readouterr().err
+    compare("csp-lda", *days, verbose="info")
+    assert "Comparing: 100%" in capsys.readouterr().err

@@ -7,7 +7,8 @@ from hypothesis import strategies as st
 from scipy import stats
 
 from mne_adaptive import evaluation as ev
-from mne_adaptive.evaluation._statistics import balanced_paired_test
+from mne_adaptive.evaluation._auc import Auc
+from mne_adaptive.evaluation._statistics import balanced_paired_test, holm
 from mne_adaptive.evaluation._study_result import _wilcoxon
 
 
@@ -74,3 +75,33 @@ def test_under_the_null_no_test_rejects_too_often():
 def test_bad_input_is_refused(call):
     with pytest.raises(ValueError, match="must|need|Pass"):
         call()
+
+
+def test_holm_by_hand():
+    np.testing.assert_allclose(holm([0.04, np.nan, 0.01, 0.03]), [0.06, np.nan, 0.03, 0.06])
+
+
+def auc_of(labels, scores):
+    return Auc.of(labels, np.column_stack([-scores, scores]), np.arange(2))
+
+
+def test_auc_and_its_variance_are_delongs():
+    rng, y = np.random.default_rng(0), (np.arange(120) % 4 == 0).astype(int)
+    scores = (y + rng.standard_normal((2, 120))).round(1)  # with ties
+    wins = [(np.sign(s[y == 1, None] - s[y == 0]) + 1) / 2 for s in scores]
+    first, second = (auc_of(y, s) for s in scores)
+    assert first.value == pytest.approx(wins[0].mean())
+    gain = wins[1] - wins[0]
+    error = np.sqrt(gain.mean(axis=1).var(ddof=1) / 30 + gain.mean(axis=0).var(ddof=1) / 90)
+    assert first.paired_test(second) == pytest.approx(2 * stats.t.sf(abs(gain.mean()) / error, 29))
+
+
+def test_auc_intervals_cover_and_tests_hold_their_level():
+    rng, y = np.random.default_rng(0), (np.arange(100) % 8 == 0).astype(int)
+    truth, outcomes = stats.norm.cdf(1.5 / np.sqrt(2)), []
+    for noises in rng.standard_normal((200, 3, 100)):
+        first, second, blind = map(auc_of, [y] * 3, noises + [[1.5], [1.5], [0]] * y)
+        low, high = first.interval()
+        alarms = first.paired_test(second) < 0.05, blind.chance_test() < 0.05
+        outcomes.append((not low < truth < high, *alarms))
+    assert np.mean(outcomes, axis=0).max() < 0.08

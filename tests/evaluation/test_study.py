@@ -1,17 +1,21 @@
 import os
+import shutil
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 import pytest
 from helpers import csp_lda
+from sklearn.pipeline import make_pipeline
+from sklearn.preprocessing import FunctionTransformer
 
 import mne_adaptive as ma
 from mne_adaptive.evaluation import _subject, compare_study
 from mne_adaptive.io._manifest import read_manifest
 
 
-def record(path, seed):
-    options = dict(n_channels=8, sfreq=80.0, effect=0.5, gains=0.3)
+def record(path, seed, n_channels=8):
+    options = dict(n_channels=n_channels, sfreq=80.0, effect=0.5, gains=0.3)
     ma.simulation.simulate_motor_imagery(16, seed=seed, **options).save(path, overwrite=True)
     return path
 
@@ -24,7 +28,7 @@ def subjects(tmp_path):
     }
 
 
-def test_parallel_equals_serial_and_a_failure_stops_no_other(subjects, tmp_path):
+def test_a_failure_stops_no_other(subjects, tmp_path):
     subjects["gone"] = (tmp_path / "<b>.fif", subjects["a"][1])
     subjects["leaky"] = (subjects["a"][0], subjects["a"][0])
     serial = compare_study("csp-lda", subjects)
@@ -35,9 +39,6 @@ def test_parallel_equals_serial_and_a_failure_stops_no_other(subjects, tmp_path)
     assert serial.summary[2]["auc"] == pytest.approx(
         table[table["mode"] == "label-free"].auc.mean()
     )
-    pd.testing.assert_frame_equal(
-        compare_study("csp-lda", subjects, n_jobs=2).to_data_frame(), table
-    )
     serial.to_report().save(tmp_path / "a.html", open_browser=False)
     page = (tmp_path / "a.html").read_text(encoding="utf-8")
     assert "&lt;i&gt;c" in page
@@ -45,18 +46,74 @@ def test_parallel_equals_serial_and_a_failure_stops_no_other(subjects, tmp_path)
     assert "<b>.fif" not in page
 
 
-def test_dask_equals_serial(subjects):
-    distributed = pytest.importorskip("distributed")
-    options = dict(host="127.0.0.1", dashboard_address=None, worker_dashboard_address="127.0.0.1:0")
-    scheduler = {"dashboard": False, "dashboard_address": "127.0.0.1:0"}
-    with distributed.LocalCluster(
-        2, threads_per_worker=2, scheduler_kwargs=scheduler, **options
-    ) as cluster:
-        remote = compare_study("csp-lda", subjects, scheduler=cluster.scheduler_address)
-        assert cluster.scheduler.n_tasks >= 3
-    pd.testing.assert_frame_equal(
-        remote.to_data_frame(), compare_study("csp-lda", subjects).to_data_frame()
-    )
+def fatal_decoder(folder):
+    """It kills its process on 7 channels, and the first time on 6; each death leaves a file."""
+
+    def check(X):
+        n_channels = X.shape[1]
+        if n_channels == 7 or (n_channels == 6 and not list(folder.glob("died-6-*"))):
+            (folder / f"died-{n_channels}-{os.getpid()}").touch()
+            os._exit(1)
+        (folder / f"ran-{os.getpid()}").touch()
+        return np.log(X.var(axis=2))
+
+    return {"d": make_pipeline(FunctionTransformer(check), ma.ShrinkageLDA())}
+
+
+@pytest.mark.parametrize("workers", ["processes", "dask"])
+def test_a_subject_whose_worker_dies_is_retried_once(subjects, tmp_path, workers):
+    for name, n_channels in (("always", 7), ("once", 6)):
+        files = [tmp_path / f"{name}{day}_raw.fif" for day in (0, 1)]
+        subjects = {name: [record(f, k, n_channels) for k, f in enumerate(files)], **subjects}
+    decoder = fatal_decoder(tmp_path)
+    if workers == "processes":
+        study = compare_study(decoder, subjects, n_jobs=2)
+    else:
+        distributed = pytest.importorskip("distributed")
+        with distributed.LocalCluster(
+            1,
+            threads_per_worker=1,
+            host="127.0.0.1",
+            dashboard_address=None,
+            worker_dashboard_address="127.0.0.1:0",
+            scheduler_kwargs={"dashboard": False, "dashboard_address": "127.0.0.1:0"},
+        ) as cluster:
+            study = compare_study(decoder, subjects, scheduler=cluster.scheduler_address)
+    assert list(study.failures) == ["always"]
+    assert "worker died" in study.failures["always"]
+    assert len(list(tmp_path.glob("died-7-*"))) == 2
+    assert not (tmp_path / f"ran-{os.getpid()}").exists()
+    del subjects["always"]
+    serial = compare_study(decoder, subjects)
+    pd.testing.assert_frame_equal(study.to_data_frame(), serial.to_data_frame())
+
+
+def test_an_edited_function_is_run_again(subjects, tmp_path):
+    def run(body):
+        names = {"np": np, "__name__": "__main__"}
+        exec(f"def features(X): return {body}", names)
+        decoder = make_pipeline(FunctionTransformer(names["features"]), ma.ShrinkageLDA())
+        return compare_study(decoder, {"a": subjects["a"]}, cache_dir=tmp_path / "cache")
+
+    bodies = "X[:, :, 0]", "X[:, :, 0]", "np.log(X.var(axis=2))"
+    first, again, edited = map(run, bodies)
+    assert (again.reused, edited.reused) == (["a"], [])
+    assert first.rows[0]["auc"] == again.rows[0]["auc"] != edited.rows[0]["auc"]
+
+
+def test_a_bids_tree_calibrates_on_the_first_run(subjects, tmp_path, capsys):
+    pytest.importorskip("mne_bids")
+    (folder := tmp_path / "bids" / "sub-01" / "eeg").mkdir(parents=True)
+    for run, path in enumerate(subjects["a"], 1):
+        shutil.copy(path, folder / f"sub-01_task-hands_run-{run}_eeg.fif")
+    shutil.copy(path, folder / "sub-01_task-rest_eeg.fif")
+    flags = ["--decoder", "csp-lda", "--cache", tmp_path / "cache", "--csv", tmp_path / "a.csv"]
+    command = list(map(str, ["study", tmp_path / "bids", *flags]))
+    assert ma.cli.main(command) == 1
+    assert "--task" in capsys.readouterr().err
+    assert ma.cli.main([*command, "--task", "hands"]) == 0
+    expected = [row["auc"] for row in compare_study("csp-lda", {"a": subjects["a"]}).rows]
+    assert list(pd.read_csv(tmp_path / "a.csv").auc) == pytest.approx(expected)
 
 
 def test_resumes_but_never_reuses_a_stale_result(subjects, tmp_path, monkeypatch):

@@ -108,3 +108,27 @@ def test_stationary_noise_stays_at_chance():
     assert block_effect_test(noise(60), csp_lda(), n_blocks=1).verdict.startswith("No block effect")
     with pytest.raises(ValueError, match="holds 10 trials"):
         block_effect_test(noise(10))
+
+
+def test_epochs_that_tell_no_times_go_by_their_order():
+    y, timed = np.arange(40) % 2, trials(np.arange(40) % 2, 0.25, preload=True)
+    plain = mne.EpochsArray(timed.get_data(), timed.info)
+    joined = mne.concatenate_epochs([plain[:20], plain[:20]])
+    for epochs in (
+        plain,
+        joined,
+        [plain[:20], plain[20:]],
+        mne.concatenate_epochs([plain] * 2)[::2],
+    ):
+        with pytest.warns(RuntimeWarning, match="order is taken"):
+            folds = list(ChronologicalSplit(3).split(epochs))
+        assert [(train[-1], test[0]) for train, test in folds] == [(8, 10), (18, 20), (28, 30)]
+        assert seen(epochs, SHUFFLED, y=y) == {"future", "unknown_times"}
+
+
+def test_wrapped_and_joined_epochs_keep_their_times():
+    timed = trials(np.arange(40) % 2, 0.25, preload=True)
+    wrapped = mne.EpochsArray(timed.get_data(), timed.info, timed.events)
+    for epochs in (wrapped, mne.concatenate_epochs([timed, timed]), wrapped.copy().decimate(2)):
+        assert seen(epochs, SHUFFLED) == {"overlap", "future"}
+        assert seen(epochs, ChronologicalSplit(2, gap=0)) == set()
