@@ -1,13 +1,15 @@
 """How often ``evaluation.drift`` cries wolf, finds a step, and names the kind of change."""
 
+import warnings
+
 import numpy as np
 import recordings
 from scipy import signal
 
-from mne_adaptive.evaluation import drift
+from mne_adaptive.evaluation import drift, region_scores
 from mne_adaptive.simulation import simulate_days
 
-N_RUNS = 400
+N_RUNS = 300
 
 
 def stationary_pair(seed, n_trials=(60, 60), n_channels=8, memory=0.0, wander=0.3, wanders="all"):
@@ -40,13 +42,14 @@ STATIONARY = {
 
 
 def false_alarms(n_runs=N_RUNS):
-    yield "Stationary process", "p < 0.05", "Any change point"
+    yield "Stationary process", "p < 0.05", "Any change point", "Either"
     for name, options in STATIONARY.items():
         results = [drift(*stationary_pair(seed, **options)) for seed in range(n_runs)]
         yield (
             name,
             np.mean([result.p_value < 0.05 for result in results]),
             np.mean([bool(result.change_points) for result in results]),
+            np.mean([result.kind != "none" for result in results]),
         )
 
 
@@ -78,3 +81,15 @@ def tripled_gain(n_runs=5):
             first = next(iter(result.channels)) == test.ch_names[channel]
             outcomes.append((near.any(), first, np.sum(~near)))
         yield name, len(outcomes), *np.mean(outcomes, axis=0)
+
+
+def regions():
+    names = ("all", "eye", "temporal", "occipital", "central")
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "The edge of the cap")
+        found = [region_scores("motor", *p, modes="label-free") for p in recordings.motor_pairs()]
+    scores = np.array([[row["balanced_accuracy"] for row in own.rows] for own in found])
+    yield "Channels", "Mean", "Best person", "People warned of"
+    for name, column in zip(names, scores.T, strict=True):
+        n_warned = sum(f"{name} channels alone" in (own.warning or "") for own in found)
+        yield name, column.mean(), column.max(), n_warned

@@ -152,9 +152,7 @@ def find_steps(series: Array) -> list[int]:
                 evidence, places = _step_evidence(series[begin:end])
                 found.append((evidence.max(), begin + int(places[evidence.argmax()])))
             strongest, place = max(found)
-            if strongest >= _STEP_CAUTION * stats.chi2.isf(
-                LEVEL / series.size / len(found) ** 2, 1
-            ):
+            if strongest >= _STEP_CAUTION * stats.chi2.isf(LEVEL / series.size / len(found), 1):
                 return [*split(start, place), place, *split(place, stop)]
         return []
 

@@ -12,6 +12,8 @@ from ..online._steps import estimators_in, is_ours, leaves
 
 # Batches keep their shape, so even rounding hardly differs between them.
 _TOLERANCE = 1e-6
+# A bare label hides a small dependence, so nearly the whole batch is replaced too.
+_N_EXTREME_CUTS = 12
 
 
 def mode_of_predict(runner: Any, X: Any) -> str:
@@ -36,9 +38,11 @@ def mode_of_predict(runner: Any, X: Any) -> str:
                 return True
             return not all(_same(a[kept], b[kept]) for a, b in zip(usual, outputs, strict=True))
 
-        cuts = {max(len(trials) // 3, 1), 2 * len(trials) // 3} - {0, len(trials)}
+        n = len(trials)
+        early = [n // 3, 2 * n // 3, *(() if len(usual) > 1 else range(1, _N_EXTREME_CUTS))]
+        cuts = [cut for cut in dict.fromkeys(early) if 0 < cut < n]
         looks_ahead = any(changes(trials < cut, cut - 1) for cut in cuts)
-        looks_back = looks_ahead or any(changes(trials >= cut, cut) for cut in cuts)
+        looks_back = looks_ahead or any(changes(trials >= n - cut, n - cut) for cut in cuts)
         if not looks_back or changes(trials >= 0, 0):  # a random output tells nothing
             return "static"
     return "block-adapted" if looks_ahead else "label-free"

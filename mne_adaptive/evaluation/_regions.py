@@ -2,7 +2,7 @@
 
 import warnings
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import mne
@@ -49,15 +49,16 @@ class RegionScores(Tabular):
     channels: dict[str, list[str]]
     warning: str | None
     failures: dict[tuple[str, str], str]
+    _judged: list[str] = field(default_factory=list, kw_only=True)
 
     @property
     def verdict(self) -> str:
         """The warning, or else what the regions show, in one sentence."""
         if self.warning:
             return self.warning
-        if edges := [edge for edge in EDGE if any(row["region"] == edge for row in self.rows)]:
+        if self._judged:
             return (
-                f"No region at the edge of the cap ({', '.join(edges)}) decodes both above "
+                f"No region at the edge of the cap ({', '.join(self._judged)}) decodes both above "
                 "chance and as well as the whole."
             )
         return "No edge of the cap could be scored alone, so eyes and muscles are not ruled out."
@@ -108,7 +109,8 @@ def region_scores(
     """Run :func:`compare` on the eye, temporal, occipital and central channels alone.
 
     It warns if a region at the edge of the cap does as well as the whole: the decoder
-    may then read eyes or muscles. Regions go by 10-05 names, or else by positions.
+    may then read eyes or muscles. For evoked responses the occipital region is no
+    suspect. Regions go by 10-05 names, or else by positions.
 
     Parameters
     ----------
@@ -142,7 +144,7 @@ def score_regions(
     _require_channels(task)
     whole_rows, score = score_runs(whole)
     rows: list[Row] = []
-    channels, failures, suspicions = {}, {}, []
+    channels, failures, suspicions, judged = {}, {}, [], []
     for name in dict.fromkeys(key[0] for key in whole):
         main, modes = main_run(whole, name), [mode for own, mode in whole if own == name]
         layout = state_of(whole[main].estimator).model.layout
@@ -164,10 +166,20 @@ def score_regions(
                 head = {"region": region, "n_channels": len(names)}
                 rows += [head | _without_p_value(row) for row in tables[region]]
         mains = {r: row for r, table in tables.items() for row in table if row["mode"] == main[1]}
-        suspicions += _suspicions(mains, score, chance_level(score, whole[main].labels))
+        harmless = "occipital" if _is_evoked(whole[main].estimator, score) else None
+        judged += (edges := [edge for edge in EDGE if edge in mains and edge != harmless])
+        suspicions += _suspicions(mains, edges, score, chance_level(score, whole[main].labels))
     order = {key: place for place, key in enumerate(whole)}
     rows.sort(key=lambda row: order.get((row["decoder"], row["mode"]), len(order)))
-    return RegionScores(rows, score, channels, " ".join(suspicions) or None, failures)
+    warning, judged = " ".join(suspicions) or None, list(dict.fromkeys(judged))
+    return RegionScores(rows, score, channels, warning, failures, _judged=judged)
+
+
+def _is_evoked(estimator: Any, score: str) -> bool:
+    """A response to a flash is the occipital cortex's own work. Without maps, rarity tells."""
+    state = state_of(estimator)
+    maps = state.model.maps(state.calibrated)
+    return score == "auc" if maps is None else maps.share_a_unit
 
 
 def _require_channels(task: Task) -> None:
@@ -210,8 +222,8 @@ def _without_p_value(row: Row) -> Row:
     return {key: value for key, value in row.items() if key not in ("p_value", "tested")}
 
 
-def _suspicions(rows: dict[str, Row], score: str, chance: float) -> list[str]:
-    whole, edges = rows["all"], [region for region in EDGE if region in rows]
+def _suspicions(rows: dict[str, Row], edges: list[str], score: str, chance: float) -> list[str]:
+    whole = rows["all"]
     found = [
         region
         for region in edges
@@ -220,8 +232,9 @@ def _suspicions(rows: dict[str, Row], score: str, chance: float) -> list[str]:
     ]
     scores = ", ".join(f"{region} channels alone {rows[region][score]:.2f}" for region in found)
     text = (
-        f"The edge of the cap does as well as the whole ({whole['decoder']}, {SCORE_NAMES[score]}: "
-        f"{scores}, all channels {whole[score]:.2f}), so the decoder may be reading "
+        f"The edge of the cap does as well as the whole, or better ({whole['decoder']}, "
+        f"{SCORE_NAMES[score]}: {scores}, all channels {whole[score]:.2f}), so the decoder "
+        "may be reading "
         f"{' or '.join(_SUSPECTS[region] for region in found)}, not the task's brain activity."
     )
     return [text] if found else []

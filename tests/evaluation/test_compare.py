@@ -85,7 +85,7 @@ def test_a_predict_that_uses_the_test_set_is_named_truly(days):
     riemann = pytest.importorskip("pyriemann")
 
     def tangent(update):
-        space = riemann.tangentspace.TangentSpace(metric="logeuclid", tsupdate=update)
+        space = riemann.tangentspace.TangentSpace(tsupdate=update)
         return make_pipeline(riemann.estimation.Covariances("oas"), space, LogisticRegression())
 
     search = GridSearchCV(

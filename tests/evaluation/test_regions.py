@@ -69,3 +69,13 @@ def test_a_comparison_checks_itself_but_never_on_changed_data(days):
         y_test=labels(days[1]),
     )
     assert "Pass Epochs" in "".join(arrays.to_report().html)
+
+
+def test_an_occipital_evoked_response_is_no_suspect():
+    def with_response(epochs):
+        epochs.get_data(copy=False)[labels(epochs) == 1, 4, 15:25] += 2
+        return epochs
+
+    scores = region_scores("erp", *map(with_response, noise_days("Pz")), modes="static")
+    assert [row["auc"] > 0.9 for row in scores.rows] == [True, False, False, True, False]
+    assert "(eye, temporal)" in scores.verdict
