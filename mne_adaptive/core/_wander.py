@@ -141,7 +141,7 @@ def _ever_shorter(start: int, stop: int) -> Iterator[list[tuple[int, int]]]:
 
 def find_steps(series: Array) -> list[int]:
     """Find the rows at which some column of (n_trials, n_series) steps to a new level."""
-    series = _despiked(series)
+    series = _despiked(series) if len(series) >= 2 * SHORTEST_STATE else series
 
     def split(start: int, stop: int) -> list[int]:
         if stop - start < 2 * SHORTEST_STATE:

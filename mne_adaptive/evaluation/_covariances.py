@@ -15,6 +15,7 @@ from ..core._drift import FLAT, passing_artefacts, powers
 from ..core._linalg import Array
 
 _WINDOW = 1.0  # seconds of a Raw that count as a trial, if neither recording has trials
+_LENGTH_TOLERANCE = 0.02  # a trial's length shapes the logarithm of its covariance
 
 
 def read_covariances(
@@ -29,7 +30,17 @@ def read_covariances(
         n_times = len(cut.times) if is_epochs(cut) else cut.data.shape[2]
     layout = replace(describe_layout(sides[0][0], picks, n_times), input_info=info)
     read = [gather(layout, side, read_consecutive, needs_covariances=True) for side in sides]
-    first = read[0][0]
+    first, lengths = read[0][0], [trials.data.shape[2] for trials, _ in read]
+    if abs(lengths[0] - lengths[1]) > _LENGTH_TOLERANCE * lengths[0] + 1:
+        raise ValueError(
+            "Trials have {} samples in the calibration and {} in the test, which alone would "
+            "pass for drift. Crop them alike.".format(*lengths)
+        )
+    if len(first) * (lengths[0] - 1) < 2 * layout.n_channels:
+        raise ValueError(
+            f"The calibration has too few samples for a covariance of {layout.n_channels} "
+            "channels. Pass a longer one, or pick fewer channels."
+        )
     if not first.learnable.any():
         raise ValueError("BAD annotations cover the whole calibration. Check raw.annotations.")
     usual = typical_variances(first.variances()[first.learnable], layout.types())

@@ -19,6 +19,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _FEWEST_TRIALS = 8  # to show a calibration's own variation
+_CLEAR_DISTANCE = 1.25  # below this, a small p-value comes from one channel or state
 _FEW_CHANNELS = 8  # below this, gains can mimic a source
 _CAUSES = {"gains": "channel gains", "sources": "a few sources", "rest": "a mixture of causes"}
 _UNKNOWN_CAUSE = (
@@ -101,8 +102,9 @@ class DriftResult:
         steps += list_names(self.change_points)
         when = f"The test stays within the calibration's own variation {figures}, but {steps}"
         if self.p_value < LEVEL:
-            when = f"The test drifted from the calibration {figures}"
-            when += f", and {steps}" if self.change_points else ""
+            part = "A part of the test" if self.distance < _CLEAR_DISTANCE else "The test"
+            when = f"{part} drifted from the calibration {figures}"
+            when += f", and it {steps}" if self.change_points else ""
         name, change = next(iter(self.channels.items()))
         cause = f"the change is {_CAUSES[self.kind]}"
         if self.kind != "rest":

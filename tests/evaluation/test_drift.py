@@ -97,6 +97,11 @@ def test_channels_match_by_name_at_any_rank(calm):
     assert drift(calm[0], calm[0]).p_value == 1
     with pytest.raises(ValueError, match="8 sound calibration trials"):
         drift(calm[0][:5], calm[1])
+    with pytest.raises(ValueError, match="Crop them alike"):
+        drift(calm[0], calm[1].copy().crop(1, 2))
+    with pytest.raises(ValueError, match="too few samples"):
+        drift(*(day.get_data()[:8, :, :3] for day in calm))
+    assert drift(calm[0], calm[1][:1]).kind == "none"
 
 
 def test_a_raw_is_cut_into_seconds(raws):
