@@ -36,7 +36,6 @@ from lsl_lab import (
 )
 from mne_lsl.player import PlayerLSL
 from mne_lsl.stream import StreamLSL
-from sklearn.base import clone
 
 import mne_adaptive as ma
 from mne_adaptive.cli import main
@@ -114,9 +113,18 @@ def speller(calibration, test):
     raw = ma.simulation.simulate_speller("FACE", flashes, n_channels=8, continuous=True)
     speller = ma.Speller(flashes, confidence=0.95)
     stream = make_stream(speller, l_freq=0.5, h_freq=20, tmin=0, tmax=0.8)
-    offline, player, cues = clone(stream).run(raw), Player(raw), marker_outlet()
-    with decoding(stream, None, offline):
+    stream.save("d.h5")
+    offline = stream.run(raw)
+    with command_line("stream", "d.h5", "--record", "day_raw.fif") as process:
+        player, cues = Player(raw), marker_outlet()
+        received = subscribe("EEG-probabilities")
         player.send(cues=cues, marker_lag=-5)
+        wait_for(lambda: len(received()) >= len(offline))
+        process.terminate()
+        process.join(60)
+    assert_same_decisions(received(), offline)
+    assert f"| {''.join(d.label for d in offline)}\n" in Path("err.txt").read_text()
+    assert_decode_repeats(offline, "d.h5")
 
 
 def killed(calibration, test):
