@@ -21,6 +21,7 @@ _MOST_COMPONENTS = 20
 _MOST_SHAPES = 160
 _FLASHES_A_COMPONENT = 40  # with that many, the covariances between components count half
 _LOADING = 0.01
+_EXCESS = 2.0  # times the usual power, in one direction of one selection, is an artefact
 # A response to attention lies about here, is this smooth (all in seconds), and may be elsewhere.
 _LATENCY, _SPREAD, _SMOOTHNESS, _ELSEWHERE = 0.35, 0.2, 0.04, 0.05
 _BROAD_COMPONENTS = 6  # weaker ones hold ever more noise of single sensors, and less of the brain
@@ -38,7 +39,7 @@ class FlashNoise:
     @classmethod
     def of(cls, features: Array) -> "FlashNoise":
         """Unusually large flashes count less."""
-        level = features - features.mean(axis=1, keepdims=True)
+        level = _level(features)
         power = np.mean((level - np.median(level, axis=0)) ** 2, axis=1)
         usual = np.median(power, axis=0)
         sizes = np.mean(power / np.where(usual > 0, usual, np.inf), axis=1)
@@ -76,12 +77,13 @@ class FlashNoise:
         return features
 
 
-@stored("FlashSpace", "filters variances")
+@stored("FlashSpace", "unmixing filters variances")
 @dataclass(frozen=True)
 class FlashSpace:
     """Coordinates with white noise, in which the response has independent priors."""
 
-    filters: Array  # (n_coordinates, n_intervals, n_channels)
+    unmixing: Array  # (n_channels, n_components), to white components
+    filters: Array  # (n_intervals * n_components, n_coordinates)
     variances: Array  # each coordinate's expected share of the response
 
     @classmethod
@@ -99,12 +101,21 @@ class FlashSpace:
         shapes = _likely_shapes(times, power / (power + power[: _BROAD_COMPONENTS + 1].min()))
         weights = linalg.cho_solve(linalg.cho_factor(covariance), shapes)
         variances, rotation = _principal(shapes.T @ weights)
-        filters = (weights @ (rotation / np.sqrt(variances))).T.reshape(-1, len(times), len(power))
-        filters -= filters.mean(axis=1, keepdims=True)
-        return cls(filters @ unmixing.T, variances / variances.sum())
+        return cls(unmixing, weights @ rotation / np.sqrt(variances), variances / variances.sum())
 
-    def project(self, features: Array) -> Array:
-        return np.tensordot(features, self.filters, ((-2, -1), (1, 2)))
+    @classmethod
+    def blind(cls, n_intervals: int, n_channels: int) -> "FlashSpace":
+        return cls(np.zeros((n_channels, 1)), np.zeros((n_intervals, 1)), np.ones(1))
+
+    def project(self, features: Array, scatter: Array | None = None) -> Array:
+        """Given a selection's ``scatter``, damp what is unusually loud in it: a loose electrode."""
+        unmixing = self.unmixing
+        if scatter is not None:
+            power, axes = np.linalg.eigh(unmixing.T @ scatter @ unmixing)
+            limit = _EXCESS * max(np.median(power), 1)
+            unmixing = unmixing @ axes * (limit / np.maximum(power, limit)) @ axes.T
+        components = _level(features @ unmixing)
+        return components.reshape(*features.shape[:-2], len(self.filters)) @ self.filters
 
     def weights(self, projected: Array) -> Array:
         """The precision of each flash of a selection, as that selection itself shows it."""
@@ -116,14 +127,25 @@ class FlashSpace:
         return trust * trust.sum() / (trust**2 @ sizes)
 
 
+def scatter_of(features: Array) -> Array:
+    """The covariance of the channels within a selection."""
+    mean = features.sum(axis=0) / max(len(features), 1)
+    samples = _level(features - mean).reshape(-1, features.shape[2])
+    return samples.T @ samples / max(len(samples), 1)
+
+
+def _level(features: Array) -> Array:
+    return features - features.mean(axis=-2, keepdims=True)
+
+
 def _likely_shapes(times: Array, spatial: Array) -> Array:
     """Columns whose outer products sum to the prior covariance of the response."""
     envelope = np.sqrt(np.exp(-(((times - _LATENCY) / _SPREAD) ** 2) / 2) + _ELSEWHERE)
     smooth = np.exp(-((np.subtract.outer(times, times) / _SMOOTHNESS) ** 2) / 2)
     level = (np.eye(len(times)) - 1 / len(times)) * envelope
     temporal, courses = _principal(level @ smooth @ level.T)
-    shapes = np.kron(courses * np.sqrt(temporal), np.diag(np.sqrt(spatial)))
-    return shapes[:, np.argsort(-np.kron(temporal, spatial))[:_MOST_SHAPES]]
+    shapes: Array = np.kron(courses * np.sqrt(temporal), np.diag(np.sqrt(spatial)))
+    return shapes[:, np.argsort(-np.outer(temporal, spatial), axis=None)[:_MOST_SHAPES]]
 
 
 def _principal(matrix: Array) -> tuple[Array, Array]:

@@ -4,8 +4,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ._flash_space import FlashSpace, scatter_of
 from ._linalg import Array
 from ._stored import stored
+
+FEWEST_FLASHES = 3  # fewer show nothing of their own noise
 
 
 @stored("Flashes", "features codes")
@@ -25,7 +28,7 @@ class Flashes:
         return Flashes(features, np.concatenate([self.codes, more.codes]))
 
     def usable(self) -> Array:
-        return ~np.isnan(self.features[:, 0]).all(axis=1)
+        return np.isfinite(self.features[:, 0]).sum(axis=1) > 0
 
 
 def contrast_weights(lit: Array, weights: Array) -> tuple[Array, Array]:
@@ -38,7 +41,7 @@ def contrast_weights(lit: Array, weights: Array) -> tuple[Array, Array]:
     return centred.T * weights, weights @ centred**2
 
 
-@stored("Contrasts", "mixing sums counts")
+@stored("Contrasts", "mixing sums counts scatter")
 @dataclass(frozen=True)
 class Contrasts:
     """Each symbol's contrast is ``mixing @ sums``: a grid needs far fewer sums than symbols."""
@@ -46,15 +49,23 @@ class Contrasts:
     mixing: Array
     sums: Array
     counts: Array
+    scatter: Array  # the covariance of its channels
 
     @classmethod
-    def of(cls, flashes: Flashes, lit: Array, weights: Array) -> "Contrasts":
+    def of(cls, flashes: Flashes, lit: Array, space: FlashSpace | None) -> "Contrasts":
+        """Without a space, or with too few flashes, they count for nothing."""
+        scatter, weights = scatter_of(flashes.features), np.zeros(len(flashes))
+        if space is not None and len(flashes) >= FEWEST_FLASHES:
+            weights = space.weights(space.project(flashes.features, scatter))
         on_flashes, counts = contrast_weights(lit[flashes.codes], weights)
         mixing, codes = np.eye(len(counts)), np.unique(flashes.codes)
         if len(codes) < len(counts):
             mixing = 1.0 * lit[codes].T
             on_flashes = contrast_weights(flashes.codes[:, None] == codes, weights)[0]
-        return cls(mixing, np.tensordot(on_flashes, flashes.features, 1), counts)
+        return cls(mixing, np.tensordot(on_flashes, flashes.features, 1), counts, scatter)
+
+    def seen_in(self, space: FlashSpace) -> Array:
+        return self.mixing @ space.project(self.sums, self.scatter)
 
     def expected(self, shares: Array) -> tuple[Array, float]:
         """The contrast of a symbol that is known only this well, and what it counts for."""

@@ -6,17 +6,15 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ._flash_space import FlashNoise, FlashSpace
-from ._flashes import Contrasts, Flashes, contrast_weights
+from ._flashes import FEWEST_FLASHES, Contrasts, Flashes
 from ._linalg import Array
 from ._stored import stored
-from ._texts import N_TEXTS, Belief, Prior, extended, revised
+from ._texts import N_TEXTS, Belief, Prior, extended, mirrored, opposites, revised
 
 _OPEN = 24  # selections that are still revised; this bounds time and memory
 _MEMORY = 100  # selections
-_FEWEST_FLASHES = 3  # fewer show nothing of their own noise
 _FIRST_LOOKS = 12  # flashes between two looks at a first selection, which must measure the noise
 _START_COUNT = 30.0  # about the target flashes that a calibration is worth in the shown response
-_LIKENESS = 0.35  # how much of the target response a non-target's may hold, or lack
 
 Sum = tuple[Array, float]  # of contrasts, and of their counts
 
@@ -59,14 +57,11 @@ class Spelling:
         """The scores after each flash from the ``first`` on; none depends on a later flash."""
         n_symbols, usable = self.lit.shape[1], np.cumsum(flashes.usable())
         scores, sound = np.full(n_symbols, -np.log(n_symbols)), self._sound(flashes)
-        projected = None if self.space is None else self.space.project(sound.features)
         for seen in range(first, len(flashes) + 1):
             n = usable[seen - 1]
-            if projected is not None:
-                scores = _symbol_scores(self._log_odds(projected[:n], sound.codes[:n]))
-            elif self.looks_after(seen) or seen == len(flashes):
-                if (measured := self._hearing(sound[:n])).space is not None:
-                    scores = measured.scores(sound[:n])
+            if n >= FEWEST_FLASHES and (self.looks_after(seen) or seen == len(flashes)):
+                judge = self._hearing(sound[:n]) if self.space is None else self
+                scores = _symbol_scores(judge._log_odds(judge.contrasts(sound[:n])))
             yield scores
 
     def looks_after(self, n_flashes: int) -> bool:
@@ -74,19 +69,13 @@ class Spelling:
 
     def contrasts(self, flashes: Flashes) -> Contrasts:
         sound = self._sound(flashes)
-        space, weights = self.space or self._hearing(sound).space, np.zeros(len(sound))
-        if space is not None and len(sound) >= _FEWEST_FLASHES:
-            weights = space.weights(space.project(sound.features))
-        return Contrasts.of(sound, self.lit, weights)
+        return Contrasts.of(sound, self.lit, self.space or self._hearing(sound).space)
 
     def observed(self, flashes: Flashes, label: int | None) -> "Spelling":
         """After one more selection."""
         sound, new = self._sound(flashes), self.contrasts(flashes)
         heard = self._hearing(sound) if new.counts.any() else self
-        judge = heard if self.space is None else self
-        log_odds = np.zeros((N_TEXTS, len(new.counts) + 1))
-        if judge.space is not None and judge.belief is not None:
-            log_odds = judge.belief.log_odds(new.mixing @ judge.space.project(new.sums), new.counts)
+        log_odds = (heard if self.space is None else self)._log_odds(new)
         if label is not None:
             log_odds[:, np.arange(log_odds.shape[1]) != label] = -np.inf
         share = self.lit_share
@@ -151,7 +140,7 @@ class Spelling:
 
     def _hearing(self, sound: Flashes) -> "Spelling":
         """With these flashes in the noise model."""
-        if len(sound) < _FEWEST_FLASHES:
+        if len(sound) < FEWEST_FLASHES:
             return self
         noise = FlashNoise.of(sound.features)
         if not noise.amplitudes().any():
@@ -165,20 +154,18 @@ class Spelling:
             return Prior(space.variances)
         return Prior.after(space.variances, space.project(self.start[0]), self.start[1])
 
-    def _log_odds(self, projected: Array, codes: Array) -> Array:
-        assert self.space is not None and self.belief is not None
-        few = len(codes) < _FEWEST_FLASHES
-        weights = np.zeros(len(codes)) if few else self.space.weights(projected)
-        on_flashes, counts = contrast_weights(self.lit[codes], weights)
-        return self.belief.log_odds(on_flashes @ projected, counts)
+    def _log_odds(self, new: Contrasts) -> Array:
+        if self.space is None or self.belief is None:
+            return np.zeros((N_TEXTS, len(new.counts) + 1))
+        return self.belief.log_odds(new.seen_in(self.space), new.counts)
 
     def _revised(self) -> "Spelling":
         """Read the recent selections again, and settle the oldest if they are too many."""
-        space = self.space or FlashSpace(np.zeros((1, *self.settled[0].shape)), np.ones(1))
+        space = self.space or FlashSpace.blind(*self.settled[0].shape)
         rng = np.random.default_rng(len(self.text))
         texts, shares, belief = revised(
             self.texts,
-            np.array([each.mixing @ space.project(each.sums) for each in self.recent]),
+            np.array([each.seen_in(space) for each in self.recent]),
             np.array([each.counts for each in self.recent]),
             self.labels,
             (space.project(self.settled[0]), self.settled[1]),
@@ -186,6 +173,10 @@ class Spelling:
             rng,
         )
         shares = shares[:, :-1]
+        anchored = self.start is not None or self.settled[1] or (self.labels >= 0).any()
+        if not anchored and self.noise is not None and (mirror := opposites(self.lit)) is not None:
+            common = space.project(self.noise.mean), self.noise.n_seen
+            texts, shares, belief = mirrored(texts, belief, mirror, *common)
         sums = [each.expected(share) for each, share in zip(self.recent, shares, strict=True)]
         total, count = _added(self.settled, *sums)
         if self.start is not None:

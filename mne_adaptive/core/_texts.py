@@ -8,6 +8,7 @@ white noise of variance ``count``. After the last symbol comes one more choice: 
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.special import expit
 
 from ._linalg import Array
 from ._stored import stored
@@ -22,6 +23,9 @@ _STRENGTHS = 2.0 ** np.arange(-3, 6)
 # How much of a calibration's response there is today; the rest is new.
 _KINSHIPS = np.array([0.0, 0.5, 0.8, 1.0])
 _ALWAYS_NEW = 0.1
+# Log odds that a response is the target's and not its negative, if the mean of all flashes holds
+# just the half of it that their targets add. That mean is weak evidence, hence also the most.
+_TARGETS_ARE_LARGER = 3.5
 
 
 @stored("ResponseBelief", "means variances")
@@ -121,6 +125,32 @@ def revised(
             texts[:, k], shares[k] = _draw(each, rng), each.mean(axis=0)
             totals, n = totals + adds[k, texts[:, k]], n + adds_count[k, texts[:, k]]
     return texts, shares, prior.drawn(totals, n, rng).updated(totals, n)
+
+
+def opposites(lit: Array) -> Array | None:
+    """For each symbol the one that is lit just when it is not, if all have one: two choices."""
+    used = lit[lit.any(axis=1) & ~lit.all(axis=1)]
+    opposed = np.equal(1.0 * used.T @ used + 1.0 * ~used.T @ ~used, 0)
+    return opposed.argmax(axis=1) if opposed.any(axis=1).all() else None
+
+
+def mirrored(
+    texts: Array, belief: Belief, mirror: Array, mean: Array, n_flashes: int
+) -> tuple[Array, Array, Belief]:
+    """Share the samples between a text and its opposite, which contrasts cannot tell apart.
+
+    Only the ``mean`` of all flashes can: it holds the response, and not its negative.
+    """
+    axis = np.linalg.svd(belief.means, full_matrices=False)[2][0]
+    along = belief.means @ axis
+    size = np.abs(along).mean()
+    held = size * (mean @ axis) / (size**2 + 2 * _TARGETS_ARE_LARGER / n_flashes)
+    positive = expit(_TARGETS_ARE_LARGER * np.clip(2 * held, -1, 1))
+    flip = (along > 0) != ((np.arange(len(texts)) + 0.5) / len(texts) < positive)
+    texts = np.where(flip[:, None], np.append(mirror, len(mirror))[texts], texts)
+    symbols = np.mean(texts[..., None] == np.arange(len(mirror)), axis=0)
+    means = np.where(flip[:, None], -belief.means, belief.means)
+    return texts, symbols, Belief(means, belief.variances)
 
 
 def normalised(log_odds: Array, axis: int | None = None) -> Array:
