@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -16,8 +17,11 @@ LONGEST = 1.5  # times the usual length; a trial further out is mostly artefact
 _ROUGH_TRIALS = 16  # enough to come so close to the mean that one more step finds it
 _TREND_RATE = 1 / 3  # a jump shows within three trials; one artefact does not
 # Trials that scatter at random give the trend a squared length of 0.2, and slow
-# rhythms of attention some more.
+# changes of attention some more.
 _CALM = 0.5
+# The squared travel that is no sign of drift, in units of a trial's: sampling noise with
+# a margin, plus the calibration's own error and what a run of one class does.
+_NOISE_MARGIN, _HARMLESS = 1.3, 0.025
 
 
 class Tangent(NamedTuple):
@@ -29,21 +33,25 @@ class Tangent(NamedTuple):
     features: Array
 
 
-@stored("Centre", "reference whitener usual n_usual trend")
+@stored("Centre", "reference whitener usual n_usual trend travel travel_noise")
 @dataclass(frozen=True)
 class Centre:
     reference: Reference
     whitener: Array
-    usual: float = 0.0  # a trial's squared distance from it
+    usual: float = 0.0  # a trial's squared distance from the reference
     n_usual: int = 0  # how many trials say so
-    trend: Array | float = 0.0  # mean direction of the latest trials
+    trend: Array | float = 0.0  # the mean direction of the latest trials
+    travel: Array | float | None = 0.0  # since the calibration; None without one to return to
+    travel_noise: float = 0.0  # its expected squared length without drift, over ``usual``
 
     @classmethod
     def at(cls, cov: Array) -> "Centre":
         return cls(Reference(cov), equalized_whitener(cov))
 
     @classmethod
-    def fit(cls, cov_of: Callable[[int], Array], trials: Array, sound: Array) -> "Fitted":
+    def fit(
+        cls, cov_of: Callable[[int], Array], trials: Array, sound: Array
+    ) -> tuple["Centre", Array]:
         """The geometric mean of the sound ones of these trials, and all features about it."""
         few = trials[sound][:: max(sound.sum() // _ROUGH_TRIALS, 1)]
         centre = cls.at(np.mean([cov_of(k) for k in few], axis=0))
@@ -55,14 +63,29 @@ class Centre:
         features -= mean
         usual = float(np.median(np.einsum("ij,ij->i", features, features)))
         centre = replace(centre, usual=usual, n_usual=len(trials))
-        return centre, centre.capped(features)
+        return centre, centre.finished(features)
+
+    @cached_property
+    def drift(self) -> float:
+        """How sure it is that the reference has followed drift, from 0 to 1.
+
+        Noise and class shares take it only so far; drift moves many directions at once.
+        """
+        if self.travel is None:
+            return 1.0
+        harmless = self.usual * (_NOISE_MARGIN * self.travel_noise + _HARMLESS)
+        squared = float(np.dot(self.travel, self.travel))
+        return 1 - (harmless / squared) ** 4 if squared > harmless else 0.0
 
     def tangent(self, cov: Array) -> Tangent:
         values, vectors = np.linalg.eigh(self.whitener @ cov @ self.whitener.T)
         values = np.log(np.maximum(values, max(1e-15 * values[-1], TINY)))
         return Tangent(cov, values, vectors, vectorize((vectors * values) @ vectors.T))
 
-    def capped(self, features: Array) -> Array:
+    def finished(self, features: Array) -> Array:
+        """Give back the travel that was not drift, and shorten the trials that are far out."""
+        if self.travel is not None:
+            features = features + (1 - self.drift) * self.travel
         if not self.usual:
             return features
         lengths, most = np.einsum("ij,ij->i", features, features), LONGEST**2 * self.usual
@@ -71,24 +94,24 @@ class Centre:
     def resembles(self, trial: Tangent) -> bool:
         return similar_power(trial.cov, self.reference.cov)
 
-    def doubted(self) -> "Centre":
-        """For a stranger, whose first trial says more than any calibration."""
-        return replace(self, reference=self.reference.doubted(0), n_usual=0)
+    def for_stranger(self) -> "Centre":
+        """The first trial replaces this reference."""
+        return replace(self, reference=self.reference.worth(0), n_usual=0, travel=None)
 
-    def moved(self, trial: Tangent, rate: float) -> tuple["Centre", float | None]:
-        """After one trial; and its weight in the new reference, None for an artefact."""
+    def moved(self, trial: Tangent, rate: float) -> tuple["Centre", float]:
+        """After one trial; and its weight in the new reference, 0 for an artefact."""
         old = self.reference
         if not self.resembles(trial):
             new = old.updated(trial.cov, rate, geometric=True)
             if new.streak is not None:
-                return replace(self, reference=new), None
-            return replace(self, reference=new, whitener=equalized_whitener(new.cov)), 1.0
+                return replace(self, reference=new), 0.0
+            return Centre(new, equalized_whitener(new.cov), self.usual, self.n_usual, 0, None), 0.0
         length = float(trial.values @ trial.values)
         trend = self.trend + _TREND_RATE * (trial.features / (length**0.5 + 1e-6) - self.trend)
         # As in a Kalman filter, a reference is worth the trials' scatter over its own error.
-        if (excess := float(trend @ trend) - _CALM) > 0 and old.next_rate(rate) < excess:
+        if (excess := float(trend @ trend) - _CALM) > old.next_rate(rate):
             old = old.worth(1 / excess - 1)
-        elif old.n_seen == 0 and self.n_usual > 3 and length > 2 * self.usual > 0:
+        elif old.n_seen == 0 and self.travel is not None and length > 2 * self.usual:
             old = old.doubted(self.usual / (length - self.usual))
         step = old.next_rate(rate)
         # The floor bounds the pull of a trial with fewer samples than channels.
@@ -96,10 +119,11 @@ class Centre:
         half = old.cov @ (self.whitener.T @ (trial.vectors * roots))
         cov, usual, n_usual = half @ half.T, self.usual, self.n_usual
         if step < 1:
-            seen = min(length, LONGEST**2 * usual or length) * (1 - step)
-            usual, n_usual = usual + max(1 / (n_usual + 1), step / 4) * (seen - usual), n_usual + 1
+            seen = min(length * (1 - step), LONGEST**2 * usual or length)
+            usual, n_usual = usual + max(1 / (n_usual + 1), rate) * (seen - usual), n_usual + 1
+        travel = None if self.travel is None else self.travel + step * trial.features
+        noise = (1 - step) ** 2 * self.travel_noise + step**2
         reference = Reference(cov, old.n_seen + 1)
-        return Centre(reference, equalized_whitener(cov), usual, n_usual, trend), step
-
-
-Fitted = tuple[Centre, Array]
+        return Centre(
+            reference, equalized_whitener(cov), usual, n_usual, trend, travel, noise
+        ), step

@@ -12,6 +12,8 @@ EXPECTED = 0.45  # a score's correlation with the class in a typical person: 70%
 PRIOR_TRIALS = 30  # people's correlations scatter by about one over the root of this
 _SCALE_TRIALS = 10  # the probabilities follow the evidence sooner than the mixture does
 _SHARED_NOISE = 0.3  # between classifiers, which all read the same signal
+_CASES = np.array([0.6, 0.2, 0.2])  # the chances that a prior fits, is useless, is reversed
+_LEAST = 0.05  # correlation; below it, luck in a calibration would turn the scores round
 _LOG_POWER_VARIANCE = 0.25  # stands in for a score's variance until trials have shown it
 
 
@@ -54,15 +56,12 @@ class Evidence:
         new = self.added(scores, 0 * scores[:, 0])
         return replace(self, squares=new.squares, counts=new.counts)
 
-    def unlabelled(self) -> "Evidence":
-        """For a stranger: the sizes stay, as a prior, and the labels go."""
+    def for_stranger(self, present: Array) -> tuple[Array, "Evidence"]:
+        """What to expect of all classifiers but the first; and the scores' sizes alone."""
         keep = PRIOR_TRIALS / max(self.n_trials, PRIOR_TRIALS)
-        return Evidence(0, 0 * self.products, keep * self.squares, keep * self.counts)
-
-    def correlations(self) -> Array:
-        """Of each classifier's scores with the class."""
-        observed = np.einsum("ikjk->ij", self._standardised()[0])
-        return observed[0, 1:] / np.sqrt(observed[0, 0] * np.maximum(observed.diagonal()[1:], 1e-9))
+        found = _correlations(np.einsum("ikjk->ij", self._standardised()[0]))[1:]
+        sizes = Evidence(0, 0 * self.products, keep * self.squares, keep * self.counts)
+        return np.clip(found, _LEAST, 1 - _LEAST) * present, sizes
 
     def readout(self, expected: Array) -> Readout:
         """Mix the scores by regression, then fit Gaussian classes to the mixture.
@@ -71,42 +70,30 @@ class Evidence:
         correlations with the class. A classifier that expects 0 is absent.
         """
         observed, sizes = self._standardised()
-        n_classes = observed.shape[1]
-        agree = np.append(1.0, expected)
-        noise = np.sqrt(1 - agree**2) * (agree != 0)
+        summed, n_axes = np.einsum("ikjk->ij", observed), observed.shape[1] - 1
+        fitting = _fitting(expected[1:], _correlations(summed)[1:], self.n_trials)
+        agree = np.array([1.0, expected[0], *(expected[1:] * fitting)])
+        noise = np.sqrt(1 - agree**2) * np.clip(agree / EXPECTED, -1, 1)
         prior = np.outer(agree, agree) + _SHARED_NOISE * np.outer(noise, noise)
         np.fill_diagonal(prior, 1)
-        total = np.einsum("ikjk->ij", observed) + PRIOR_TRIALS * prior
+        total = summed + PRIOR_TRIALS * prior
         # Weights fitted to a person's labels are at worst useless, never reversed.
-        total[0, 1] = max(total[0, 1], 0.05 * total[1, 1] * (expected[0] > 0))
+        total[0, 1] = max(total[0, 1], _LEAST * total[1, 1] * (expected[0] > 0))
         mix = np.linalg.solve(total[1:, 1:], total[0, 1:]) * (expected != 0)
 
-        basis = np.linalg.eigh(np.eye(n_classes) - 1 / n_classes)[1][:, 1:]
-        pair = np.zeros((2, len(agree)))
-        pair[0, 0], pair[1, 1:] = 1, mix
-        to_pair = np.kron(pair.T, basis)
-        joint = to_pair.T @ observed.reshape(len(to_pair), -1) @ to_pair
-        believed = pair @ prior @ pair.T
-        believed[0, 1] = believed[1, 0] = (
-            np.abs(mix)
-            @ expected
-            / max(1, np.abs(mix) @ expected / np.sqrt(believed[1, 1] + 1e-12) / 0.95)
-        )
-        n_axes = n_classes - 1
-        joint += _SCALE_TRIALS * np.kron(believed, np.eye(n_axes)) / n_axes
-        own, cross, scatter = (
-            joint[:n_axes, :n_axes],
-            joint[:n_axes, n_axes:],
-            joint[n_axes:, n_axes:],
-        )
-        if np.trace(cross) < (least := 0.05 * np.sqrt(np.trace(own) * np.trace(scatter))):
+        basis = np.linalg.eigh(np.eye(n_axes + 1) - 1 / (n_axes + 1))[1][:, 1:]
+        pair = np.array([np.eye(len(agree))[0], [0, *mix]])  # the target, and the mixture
+        joint = np.einsum("ai,ikjl,bj->abkl", pair, observed, pair)
+        made_up = _SCALE_TRIALS / n_axes * (pair @ prior @ pair.T)[..., None, None] * np.eye(n_axes)
+        (own, cross), (_, scatter) = basis.T @ joint @ basis + made_up
+        if np.trace(cross) < (least := _LEAST * np.sqrt(np.trace(own) * np.trace(scatter))):
             cross = least * np.eye(n_axes) / n_axes  # keep the direction, and be cautious
         means = np.linalg.solve(own, cross)
         within = (scatter - cross.T @ means) / (self.n_trials + _SCALE_TRIALS)
         values, vectors = np.linalg.eigh(within)
         whiten = vectors / np.sqrt(np.maximum(values, 1e-3 * values[-1] + 1e-12))
-        axes = np.kron((mix / sizes[1:])[:, None], basis) @ whiten
-        return Readout(axes, basis / sizes[0] @ means @ whiten)
+        axes = (mix / sizes[1:])[:, None, None] * (basis @ whiten)
+        return Readout(axes.reshape(-1, n_axes), basis / sizes[0] @ means @ whiten)
 
     def _standardised(self) -> tuple[Array, Array]:
         """The products by source and class, in units of each source's size; and those sizes."""
@@ -116,3 +103,16 @@ class Evidence:
         sizes = np.sqrt(np.append(1 - 1 / n_classes, powers))
         products = self.products.reshape(n_sources, n_classes, n_sources, n_classes)
         return products / np.outer(sizes, sizes)[:, None, :, None], sizes
+
+
+def _correlations(products: Array) -> Array:
+    sizes = np.sqrt(products.diagonal() + 1e-9)
+    return products[0, 1:] / sizes[0] / sizes[1:]
+
+
+def _fitting(expected: Array, found: Array, n_trials: float) -> Array:
+    """Whether each prior fits this person (1), says nothing (0), or is reversed (-1)."""
+    cases, precision = np.array([1, 0, -1]), n_trials * PRIOR_TRIALS / (n_trials + PRIOR_TRIALS)
+    misfit = (found[:, None] - expected[:, None] * cases) ** 2
+    odds = _CASES * np.exp(-precision * misfit / 2)
+    return np.clip(odds @ cases / odds.sum(axis=1) / (_CASES @ cases), -1, 1)

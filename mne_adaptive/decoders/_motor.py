@@ -14,6 +14,8 @@ from .._data._lead_fields import lead_fields
 from .._data._names import marker_key, quote_names
 from .._data._trials import Trials
 from .._support._checks import check_count, check_positive, check_rate
+from ..classifiers._lda import _check_priors
+from ..core._absorbed import Absorbed
 from ..core._centre import Centre
 from ..core._committee import Committee
 from ..core._covariance import imputer
@@ -28,6 +30,8 @@ from ._motor_model import Head, Input, MotorModel
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
+_EVEN_TRIALS = 5  # added to each class, since a short calibration is uneven by chance
+
 
 @stored("MotorImageryDecoder", FITTED)
 class MotorImageryDecoder(Decoder):
@@ -38,8 +42,7 @@ class MotorImageryDecoder(Decoder):
     labels, from other people's (``fit`` with ``groups``), and from a head model
     (``sources``). Each counts as much as it predicts labels that it had not seen.
     The reference follows drift without labels, and what it absorbs of a run of one
-    class is given back. Probabilities take all classes as equally likely.
-    Filter to 7–30 Hz, or your band, first.
+    class is given back. Filter to 7–30 Hz, or your band, first.
 
     Parameters
     ----------
@@ -49,6 +52,8 @@ class MotorImageryDecoder(Decoder):
         has an empty list. With these, ``replay``, ``partial_fit`` and a
         ``StreamDecoder`` need no calibration. Positions come from the montage, else
         from the channel names; EEG must be referential, not bipolar.
+    priors : None | "equal" | array-like, shape (n_classes,)
+        How likely each class is. None takes about the calibration's shares.
     rate : float
         Weight of a new trial in the reference. The first trials weigh more, and so
         do those after a jump. 0 freezes it.
@@ -75,6 +80,7 @@ class MotorImageryDecoder(Decoder):
         self,
         *,
         sources: Mapping[Any, Any] | None = None,
+        priors: Any = None,
         rate: float = 0.02,
         ridge: float = 0.02,
         n_delays: int | None = None,
@@ -82,6 +88,7 @@ class MotorImageryDecoder(Decoder):
         info: mne.Info | None = None,
     ) -> None:
         self.sources = sources
+        self.priors = priors
         self.rate = rate
         self.ridge = ridge
         self.n_delays = n_delays
@@ -154,11 +161,12 @@ class MotorImageryDecoder(Decoder):
         first = read_first_trial(X, self.picks, self.info, self.duration)
         layout, classes = first.layout, self.classes_
         reader = Input.of(layout, first.data, self.n_delays)
-        centre = Centre.at(reader.covariance(first, 0, None)).doubted()
+        centre = Centre.at(reader.covariance(first, 0, None)).for_stranger()
         size = len(centre.whitener)
         committee = Committee.of_head(len(classes), size * (size + 1) // 2, self.ridge)
         head = self._head(layout, classes, reader, centre)
-        return MotorModel(layout, classes, reader, centre, committee, head, self.rate)
+        shares = self._shares(np.ones(len(classes)))
+        return MotorModel(layout, classes, reader, centre, committee, head, *shares, self.rate)
 
     def _read_calibration(self, X: Any, y: Any, groups: Any = None, **options: Any) -> Calibration:
         return super()._read_calibration(X, y, groups, needs_covariances=True, **options)
@@ -178,9 +186,12 @@ class MotorImageryDecoder(Decoder):
             features = np.concatenate(parts)[np.argsort(np.concatenate(members))]
             covs, all_of = [c.reference.cov for c in centres], np.arange(len(centres))
             centre = Centre.fit(covs.__getitem__, all_of, all_of >= 0)[0]
-            centre = replace(centre, usual=float(np.median([c.usual for c in centres]))).doubted()
+            centre = replace(
+                centre, usual=float(np.median([c.usual for c in centres]))
+            ).for_stranger()
         committee, held_out = Committee.fit(features, scores, indices, groups, self.ridge)
-        model = MotorModel(layout, classes, reader, centre, committee, head, self.rate)
+        shares = self._shares(np.bincount(indices))
+        model = MotorModel(layout, classes, reader, centre, committee, head, *shares, self.rate)
         if groups is not None:
             return model
         folds = iter(held_out)  # power_separation asks for the same ones, in the same order
@@ -190,6 +201,11 @@ class MotorImageryDecoder(Decoder):
 
         logs = reader.delays.spatial(unvectorize(features))
         return replace(model, separation=power_separation(logs, indices, refit))
+
+    def _shares(self, counts: Array) -> tuple[Absorbed, Array]:
+        shares, smoothed = counts / counts.sum(), counts + _EVEN_TRIALS
+        priors = _check_priors(self.priors, smoothed := smoothed / smoothed.sum())
+        return Absorbed.of(shares, smoothed if isinstance(self.priors, str) else priors), priors
 
     def _head(self, layout: Layout, classes: Array, reader: Input, centre: Centre) -> Head | None:
         if self.sources is None:

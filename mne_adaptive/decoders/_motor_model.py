@@ -9,8 +9,9 @@ from .._base._model import Maps, Scores
 from .._base._signal import SignalModel
 from .._data._channels import Layout
 from .._data._trials import Block, Trials
+from ..core._absorbed import Absorbed
 from ..core._centre import Centre, Tangent
-from ..core._committee import Committee, Lesson
+from ..core._committee import Committee
 from ..core._covariance import complete_covariance, shrink_to_diagonal, trial_covariances
 from ..core._delays import Delays
 from ..core._filters import aligned, peak_signs, spatial_patterns
@@ -82,11 +83,23 @@ class Head:
 class Seen(NamedTuple):
     features: Array
     scores: Array  # of the committee's members
+    likelihoods: Array  # logarithms, of each class
     last: Tangent | None  # the last trial; None if nothing may be learnt from it
     model: "MotorModel"  # the one that saw it
 
 
-@stored("MotorModel", "layout classes input centre committee head rate separation")
+@stored("MotorLesson", "features scores shares guess")
+@dataclass(frozen=True)
+class Lesson:
+    """A trial that waits for its label."""
+
+    features: Array
+    scores: Array
+    shares: Array  # of the classes in its reference
+    guess: Array  # what it was booked as
+
+
+@stored("MotorModel", "layout classes input centre committee head absorbed priors rate separation")
 @dataclass(frozen=True)
 class MotorModel(SignalModel[Seen]):
     classes: Array
@@ -94,6 +107,8 @@ class MotorModel(SignalModel[Seen]):
     centre: Centre
     committee: Committee
     head: Head | None
+    absorbed: Absorbed
+    priors: Array
     rate: float
     separation: Separation | None = None
     learns_labels = True
@@ -108,21 +123,26 @@ class MotorModel(SignalModel[Seen]):
         return float(now @ self.input.scale**2 / self.layout.variances.sum())
 
     def trace(self, data: Trials) -> Seen:
-        centre, committee = self.centre, self.committee
-        features = np.zeros((len(data), committee.weights.shape[2]))
+        centre = self.centre
+        features = np.zeros((len(data), self.committee.weights.shape[2]))
         for k, row in enumerate(features):
             tangent = centre.tangent(self.input.covariance(data, k, centre.reference.cov))
             if data.missing is None or not data.missing[k].all():
                 row[:] = tangent.features
-        features = centre.capped(features)
-        head = np.zeros((len(data), len(self.classes)))
+        return self._seen(centre.finished(features), tangent if data.learnable[-1] else None)
+
+    def _seen(self, features: Array, last: Tangent | None) -> Seen:
+        head = np.zeros((len(features), len(self.classes)))
         if self.head is not None:
-            head = features @ self.head.weights(centre, self.input.delays).T
-        last = tangent if data.learnable[-1] else None
-        return Seen(features, committee.scores(features, head), last, self)
+            head = features @ self.head.weights(self.centre, self.input.delays).T
+        scores = self.committee.scores(features, head)
+        likelihoods = self.committee.log_likelihoods(
+            scores, self.absorbed.shares(self.centre.drift)
+        )
+        return Seen(features, scores, likelihoods, last, self)
 
     def decide(self, trace: Seen) -> Scores:
-        return Scores(self.classes, self.committee.log_posteriors(trace.scores))
+        return Scores(self.classes, trace.likelihoods + np.log(self.priors))
 
     def learnt(self, trace: Seen, index: int | None) -> "MotorModel":
         model = self._observed(trace, self.rate)
@@ -133,23 +153,31 @@ class MotorModel(SignalModel[Seen]):
     def _observed(self, trace: Seen, rate: float) -> "MotorModel":
         if trace.last is None or not rate:
             return self
-        (centre, step), committee = self.centre.moved(trace.last, rate), self.committee
-        if step:  # the larger it is, the less the reference was trusted
-            committee = committee.observed(trace.scores, step, 1 / max(1 - step, 1e-6))
-        return replace(self, centre=centre, committee=committee)
+        centre, step = self.centre.moved(trace.last, rate)
+        if not step:
+            return replace(self, centre=centre)
+        guess = self.absorbed.guess(trace.likelihoods[0], step)
+        absorbed = self.absorbed.moved(step * (guess - self.absorbed.running))
+        committee = self.committee.observed(trace.scores)
+        return replace(self, centre=centre, committee=committee, absorbed=absorbed)
 
     def memo(self, trace: Seen) -> Lesson | None:
         if trace.last is None or not trace.model.centre.resembles(trace.last):
             return None
-        return trace.model.committee.lesson(trace.features, trace.scores)
+        return trace.model._lesson(trace)
+
+    def _lesson(self, seen: Seen) -> Lesson:
+        guess = self.absorbed.guess(seen.likelihoods[0], self.centre.reference.next_rate(self.rate))
+        return Lesson(seen.features[0], seen.scores, self.absorbed.shares(self.centre.drift), guess)
 
     def taught(self, memo: Lesson | Array, index: int) -> "MotorModel":
         if not isinstance(memo, Lesson):  # a stream of version 1 kept only the features
-            features = restricted(memo, self.input.live)
-            scores = self.committee.scores(features, np.zeros((1, len(self.classes))))
-            memo = self.committee.lesson(features, scores)
-        step = self.centre.reference.last_rate(self.rate)
-        return replace(self, committee=self.committee.taught(memo, index, step))
+            memo = self._lesson(self._seen(restricted(memo, self.input.live), None))
+        truth, step = np.eye(len(self.classes))[index], self.centre.reference.last_rate(self.rate)
+        target = truth - np.clip(memo.shares, 0, 1)
+        committee = self.committee.taught(memo.features, memo.scores, target - target.mean())
+        absorbed = self.absorbed.moved(step * (truth - memo.guess))
+        return replace(self, committee=committee, absorbed=absorbed)
 
     def reestimated(self, block: Block) -> "MotorModel":
         model = self

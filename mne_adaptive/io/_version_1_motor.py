@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 
 from .._base._estimator import state_of
+from ..core._absorbed import Absorbed
 from ..core._centre import LONGEST, Centre
 from ..core._committee import OTHERS, OWN, Committee
 from ..core._delays import Delays
 from ..core._evidence import PRIOR_TRIALS, Evidence, Readout
-from ..core._regimes import Regimes
 from ..core._tangent import restricted
 from ..core._tangent_lda import Moments
 from ..decoders._motor import MotorImageryDecoder
@@ -30,12 +30,17 @@ def motor_model(old: Any, ridge: Any) -> MotorModel:
     if ridge.n_in_lesson >= 10:  # version 1 took what follows a lesson for a new recording
         centre = replace(centre, reference=centre.reference.doubted(np.inf))
     reader = Input(live, space.scale[live], Delays())
-    committee = _committee(ridge, live, today.ridge)
-    return MotorModel(old._layout, old.classes_, reader, centre, committee, None, today.rate)
+    committee, shares = _committee(ridge, live, today.ridge)
+    absorbed, equal = Absorbed.of(shares, ridge.model.priors), np.full(len(shares), 1 / len(shares))
+    layout, classes = old._layout, old.classes_
+    return MotorModel(layout, classes, reader, centre, committee, None, absorbed, equal, today.rate)
 
 
-def _committee(old: Any, live: Any, ridge: float) -> Committee:
-    """Its weights become one member, with the evidence that its held-out scores gave."""
+def _committee(old: Any, live: Any, ridge: float) -> tuple[Committee, Any]:
+    """Its weights become one member, with the evidence that its held-out scores gave.
+
+    Also returns the class shares in the reference that its offset amounts to.
+    """
     old_weights, features = restricted(old.weights, live), restricted(old.features, live)
     n_classes, model, size = len(old_weights), old.model, np.linalg.norm(old_weights) or 1.0
     member, centring = OWN if old.prior is None else OTHERS, np.eye(n_classes) - 1 / n_classes
@@ -49,8 +54,6 @@ def _committee(old: Any, live: Any, ridge: float) -> Committee:
     axes = np.zeros((3, n_classes, n_classes))
     axes[member] = size * centring / spread
     readout = Readout(axes.reshape(-1, n_classes), gain * centring / spread)
-    regimes = Regimes.of(model.priors)
-    regimes = replace(regimes, absorbed=regimes.absorbed + old.offset @ centring / gain)
 
     # Made-up trials with just those moments: each class, and noise towards each class.
     noise = spread * np.sqrt(n_classes) * np.vstack([centring, -centring])
@@ -61,10 +64,6 @@ def _committee(old: Any, live: Any, ridge: float) -> Committee:
     evidence = Evidence(*(share * value for value in vars(made).values()))
     expected = np.zeros(2)
     if old.prior is not None:
-        expected[0], evidence = (
-            np.clip(made.correlations()[OTHERS], 0.05, 0.95),
-            evidence.unlabelled(),
-        )
-    return Committee(
-        ridge, weights, expected, Moments.of(features, targets), evidence, readout, regimes
-    )
+        expected, evidence = made.for_stranger(np.array([True, False]))
+    moments, shares = Moments.of(features, targets), model.priors + old.offset @ centring / gain
+    return Committee(ridge, weights, expected, moments, evidence, readout), shares
