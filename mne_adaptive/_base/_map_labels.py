@@ -69,7 +69,9 @@ def caption(maps: Maps, classes: list[str], kind: str, shown: Array) -> str:
     if maps.separation is None:
         return sign + " Not tested on held-out trials." * owned
     faded = " Faded, n.s.: does not separate the classes beyond chance."
-    return f"{sign} AUC: on held-out calibration trials." + faded * bool(not_separating(maps)[shown].any())
+    return f"{sign} AUC: on held-out calibration trials." + faded * bool(
+        not_separating(maps)[shown].any()
+    )
 
 
 def units(maps: Maps, kind: str) -> dict[str, Any]:

@@ -38,16 +38,16 @@ def _directions(points: Array, centre: Array) -> Array:
 
 
 @cache
-def _template() -> tuple[list[str], Array]:
-    """The 10-05 names, and their directions from the centre of the head."""
+def _template() -> tuple[list[str], Array, Array]:
+    """The 10-05 names, their positions, and their directions from the centre of the head."""
     montage = read_montage(None)
     info = mne.create_info(montage.ch_names, 1.0, "eeg").set_montage(montage, verbose="error")
     points = np.array([channel["loc"][:3] for channel in info["chs"]])
-    return montage.ch_names, _directions(points, _centre(points))
+    return montage.ch_names, points, _directions(points, _centre(points))
 
 
-def site_directions(sites: Sequence[str]) -> Array:
-    names, directions = _template()
+def _site_directions(sites: Sequence[str]) -> Array:
+    names, _, directions = _template()
     rows = [match_names([site], names)[0] for site in sites]
     if unknown := [site for site, row in zip(sites, rows, strict=True) if row is None]:
         raise ValueError(
@@ -68,8 +68,8 @@ def lead_fields(layout: Layout, sites: Sequence[Sequence[str]]) -> tuple[Array, 
             "sources needs channel positions or names, which an array does not carry. Pass "
             "Epochs or Raw, or give info= to the constructor."
         )
-    places = _template()[1]
-    angles = [np.arccos(np.clip(site_directions(own) @ places.T, -1, 1)) for own in sites]
+    places = _template()[2]
+    angles = [np.arccos(np.clip(_site_directions(own) @ places.T, -1, 1)) for own in sites]
     patches = [np.exp(-0.5 * (angle / _SPREAD) ** 2) for angle in angles]
     shares = np.array([(p / p.sum(axis=1, keepdims=True)).sum(axis=0) for p in patches])
     near = np.vstack(patches).max(axis=0) > 0.05
@@ -100,16 +100,14 @@ def _sensors(info: mne.Info) -> tuple[Any, Array]:
     known = np.array([has_position(channel) for channel in info["chs"]])
     eeg, meg = types == "eeg", np.isin(types, ["mag", "grad"]) & known
     points = np.array([channel["loc"][:3] for channel in info["chs"]])
-    shape = [point["r"] for point in info["dig"] or () if point["r"][2] > 0]
-    centre = _centre(points[eeg & known] if (eeg & known).any() else np.reshape(shape, (-1, 3)))
-    rays, on_scalp = np.zeros(points.shape), eeg & known
-    rays[on_scalp] = _directions(points[on_scalp], centre)
-    names, directions = _template()
-    rows = match_names(info.ch_names, names)
-    named = eeg & np.array([row is not None for row in rows])
+    names, usual, _ = _template()
+    rows = np.array([-1 if row is None else row for row in match_names(info.ch_names, names)])
     # Caps numbered A1, A2, ... share a few names with the 10-05 system by accident.
-    for k in np.flatnonzero(named & ~known) if 2 * named.sum() > eeg.sum() else ():
-        rays[k], on_scalp[k] = directions[rows[k]], True
+    named = eeg & ~known & (rows >= 0) & (2 * np.sum(eeg & (rows >= 0)) > eeg.sum())
+    points[named], on_scalp = usual[rows[named]], eeg & known | named
+    shape = [point["r"] for point in info["dig"] or () if point["r"][2] > 0]
+    centre = _centre(points[on_scalp] if on_scalp.any() else np.reshape(shape, (-1, 3)))
+    rays = _directions(points, centre)
     placed = on_scalp | meg
     lacking = list_names(np.array(info.ch_names)[~placed].tolist())
     if 2 * placed.sum() <= len(placed) or placed.sum() < 2:

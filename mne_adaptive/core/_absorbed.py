@@ -31,10 +31,13 @@ class Absorbed:
         """In a reference that counts only this part of its travel."""
         return self.calibrated + drift * (self.running - self.calibrated)
 
-    def guess(self, log_likelihoods: Array, step: float) -> Array:
-        """A trial's class. The larger the reference's step, the less its scores are trusted."""
-        odds = self.expected * np.exp((1 - step) * (log_likelihoods - log_likelihoods.max()))
-        return odds / odds.sum()
+    def guess(self, log_likelihoods: Array, trust: float) -> Array:
+        """A trial's class, by its scores as far as they are trusted."""
+        odds = self.expected * np.exp(log_likelihoods - log_likelihoods.max())
+        return trust * odds / odds.sum() + (1 - trust) * self.expected / self.expected.sum()
+
+    def anchored(self, drift: float) -> "Absorbed":
+        return Absorbed(self.expected, self.shares(drift), self.shares(drift))
 
     def moved(self, change: Array) -> "Absorbed":
         return replace(self, running=self.running + change)

@@ -16,9 +16,10 @@ from ._tangent import equalized_whitener, unvectorize, vectorize
 LONGEST = 1.5  # times the usual length; a trial further out is mostly artefact
 _ROUGH_TRIALS = 16  # enough to come so close to the mean that one more step finds it
 _TREND_RATE = 1 / 3  # a jump shows within three trials; one artefact does not
-# Trials that scatter at random give the trend a squared length of 0.2, and slow
-# changes of attention some more.
-_CALM = 0.5
+# Trials that scatter at random give the trend 0.2 of their squared length. One artefact,
+# or a slow change of attention, takes it to about this.
+_CALM = 0.55
+_DISTRUST = 6  # halves the trust in a trial whose squared length is an eighth over the usual
 # The squared travel that is no sign of drift, in units of a trial's: sampling noise with
 # a margin, plus the calibration's own error and what a run of one class does.
 _NOISE_MARGIN, _HARMLESS = 1.3, 0.025
@@ -40,7 +41,7 @@ class Centre:
     whitener: Array
     usual: float = 0.0  # a trial's squared distance from the reference
     n_usual: int = 0  # how many trials say so
-    trend: Array | float = 0.0  # the mean direction of the latest trials
+    trend: Array | float = 0.0  # the mean of the latest trials, in usual lengths
     travel: Array | float | None = 0.0  # since the calibration; None without one to return to
     travel_noise: float = 0.0  # its expected squared length without drift, over ``usual``
 
@@ -94,6 +95,17 @@ class Centre:
     def resembles(self, trial: Tangent) -> bool:
         return similar_power(trial.cov, self.reference.cov)
 
+    def trust(self, trial: Tangent) -> float:
+        """What a trial says of its class: little if it is far out, as after a jump."""
+        return min(self.usual / (float(trial.values @ trial.values) + TINY), 1.0) ** _DISTRUST
+
+    def anchored(self) -> "Centre":
+        """Take this reference for a new calibration's."""
+        travel = 0.0 if self.travel is None else (1 - self.drift) * self.travel
+        return replace(
+            self, reference=self.reference.doubted(np.inf), travel=travel, travel_noise=0
+        )
+
     def for_stranger(self) -> "Centre":
         """The first trial replaces this reference."""
         return replace(self, reference=self.reference.worth(0), n_usual=0, travel=None)
@@ -107,9 +119,10 @@ class Centre:
                 return replace(self, reference=new), 0.0
             return Centre(new, equalized_whitener(new.cov), self.usual, self.n_usual, 0, None), 0.0
         length = float(trial.values @ trial.values)
-        trend = self.trend + _TREND_RATE * (trial.features / (length**0.5 + 1e-6) - self.trend)
+        unit = max(self.usual, length / LONGEST**2) ** 0.5 if self.usual else np.inf
+        trend = self.trend + _TREND_RATE * (trial.features / unit - self.trend)
         # As in a Kalman filter, a reference is worth the trials' scatter over its own error.
-        if (excess := float(trend @ trend) - _CALM) > old.next_rate(rate):
+        if (excess := min(float(trend @ trend) - _CALM, 0.5)) > old.next_rate(rate):
             old = old.worth(1 / excess - 1)
         elif old.n_seen == 0 and self.travel is not None and length > 2 * self.usual:
             old = old.doubted(self.usual / (length - self.usual))

@@ -8,11 +8,11 @@ from ._linalg import Array
 from ._stored import stored
 from ._tangent_lda import fading
 
-EXPECTED = 0.45  # a score's correlation with the class in a typical person: 70% right
-PRIOR_TRIALS = 30  # people's correlations scatter by about one over the root of this
+EXPECTED = 0.5  # a score's correlation with the class in a typical person: 70% right
+PRIOR_TRIALS = 20  # people's correlations scatter by about one over the root of this
 _SCALE_TRIALS = 10  # the probabilities follow the evidence sooner than the mixture does
 _SHARED_NOISE = 0.3  # between classifiers, which all read the same signal
-_CASES = np.array([0.6, 0.2, 0.2])  # the chances that a prior fits, is useless, is reversed
+_FITS = 50  # the odds that a prior is not reversed
 _LEAST = 0.05  # correlation; below it, luck in a calibration would turn the scores round
 _LOG_POWER_VARIANCE = 0.25  # stands in for a score's variance until trials have shown it
 
@@ -71,7 +71,9 @@ class Evidence:
         """
         observed, sizes = self._standardised()
         summed, n_axes = np.einsum("ikjk->ij", observed), observed.shape[1] - 1
-        fitting = _fitting(expected[1:], _correlations(summed)[1:], self.n_trials)
+        # A prior fits this person, or else is reversed, as when its sides were swapped.
+        precision = self.n_trials * PRIOR_TRIALS / (self.n_trials + PRIOR_TRIALS)
+        fitting = np.tanh(np.log(_FITS) / 2 + precision * (expected * _correlations(summed))[1:])
         agree = np.array([1.0, expected[0], *(expected[1:] * fitting)])
         noise = np.sqrt(1 - agree**2) * np.clip(agree / EXPECTED, -1, 1)
         prior = np.outer(agree, agree) + _SHARED_NOISE * np.outer(noise, noise)
@@ -108,11 +110,3 @@ class Evidence:
 def _correlations(products: Array) -> Array:
     sizes = np.sqrt(products.diagonal() + 1e-9)
     return products[0, 1:] / sizes[0] / sizes[1:]
-
-
-def _fitting(expected: Array, found: Array, n_trials: float) -> Array:
-    """Whether each prior fits this person (1), says nothing (0), or is reversed (-1)."""
-    cases, precision = np.array([1, 0, -1]), n_trials * PRIOR_TRIALS / (n_trials + PRIOR_TRIALS)
-    misfit = (found[:, None] - expected[:, None] * cases) ** 2
-    odds = _CASES * np.exp(-precision * misfit / 2)
-    return np.clip(odds @ cases / odds.sum(axis=1) / (_CASES @ cases), -1, 1)

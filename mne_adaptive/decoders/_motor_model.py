@@ -22,6 +22,7 @@ from ..core._tangent import equalized_whitener, restricted, unvectorize, vectori
 
 _SHRINKAGE = 0.01  # of the correlations: full rank for any reference, and any trial length
 _N_COMPONENTS = 6
+_LESSON = 10  # so many labels in a row are a calibration, and a new recording may follow
 
 
 @stored("MotorInput", "live scale delays")
@@ -99,7 +100,10 @@ class Lesson:
     guess: Array  # what it was booked as
 
 
-@stored("MotorModel", "layout classes input centre committee head absorbed priors rate separation")
+@stored(
+    "MotorModel",
+    "layout classes input centre committee head absorbed priors rate separation lesson",
+)
 @dataclass(frozen=True)
 class MotorModel(SignalModel[Seen]):
     classes: Array
@@ -111,6 +115,7 @@ class MotorModel(SignalModel[Seen]):
     priors: Array
     rate: float
     separation: Separation | None = None
+    lesson: tuple[int, bool] = (0, False)  # labels in a row; whether the last trial had one
     learns_labels = True
 
     @property
@@ -153,13 +158,18 @@ class MotorModel(SignalModel[Seen]):
     def _observed(self, trace: Seen, rate: float) -> "MotorModel":
         if trace.last is None or not rate:
             return self
-        centre, step = self.centre.moved(trace.last, rate)
-        if not step:
-            return replace(self, centre=centre)
-        guess = self.absorbed.guess(trace.likelihoods[0], step)
-        absorbed = self.absorbed.moved(step * (guess - self.absorbed.running))
-        committee = self.committee.observed(trace.scores)
-        return replace(self, centre=centre, committee=committee, absorbed=absorbed)
+        (n_labels, answered), centre, absorbed = self.lesson, self.centre, self.absorbed
+        if n_labels >= _LESSON and not answered:
+            centre, absorbed = centre.anchored(), absorbed.anchored(centre.drift)
+        centre, step = centre.moved(trace.last, rate)
+        absorbed = absorbed.moved(step * (self._guess(trace) - absorbed.running))
+        committee = self.committee.observed(trace.scores) if step else self.committee
+        lesson = (n_labels * answered, False)
+        return replace(self, centre=centre, committee=committee, absorbed=absorbed, lesson=lesson)
+
+    def _guess(self, seen: Seen) -> Array:
+        trust = 0.0 if seen.last is None else self.centre.trust(seen.last)
+        return self.absorbed.guess(seen.likelihoods[0], trust)
 
     def memo(self, trace: Seen) -> Lesson | None:
         if trace.last is None or not trace.model.centre.resembles(trace.last):
@@ -167,8 +177,8 @@ class MotorModel(SignalModel[Seen]):
         return trace.model._lesson(trace)
 
     def _lesson(self, seen: Seen) -> Lesson:
-        guess = self.absorbed.guess(seen.likelihoods[0], self.centre.reference.next_rate(self.rate))
-        return Lesson(seen.features[0], seen.scores, self.absorbed.shares(self.centre.drift), guess)
+        shares = self.absorbed.shares(self.centre.drift)
+        return Lesson(seen.features[0], seen.scores, shares, self._guess(seen))
 
     def taught(self, memo: Lesson | Array, index: int) -> "MotorModel":
         if not isinstance(memo, Lesson):  # a stream of version 1 kept only the features
@@ -177,7 +187,9 @@ class MotorModel(SignalModel[Seen]):
         target = truth - np.clip(memo.shares, 0, 1)
         committee = self.committee.taught(memo.features, memo.scores, target - target.mean())
         absorbed = self.absorbed.moved(step * (truth - memo.guess))
-        return replace(self, committee=committee, absorbed=absorbed)
+        return replace(
+            self, committee=committee, absorbed=absorbed, lesson=(self.lesson[0] + 1, True)
+        )
 
     def reestimated(self, block: Block) -> "MotorModel":
         model = self

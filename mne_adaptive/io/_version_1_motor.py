@@ -26,9 +26,10 @@ def motor_model(old: Any, ridge: Any) -> MotorModel:
         Centre.at(running.reference.cov),
         reference=running.reference,
         usual=(ridge.norm / LONGEST) ** 2,  # so that trials are shortened as they were
+        n_usual=len(ridge.features) or PRIOR_TRIALS,
     )
     if ridge.n_in_lesson >= 10:  # version 1 took what follows a lesson for a new recording
-        centre = replace(centre, reference=centre.reference.doubted(np.inf))
+        centre = centre.anchored()
     reader = Input(live, space.scale[live], Delays())
     committee, shares = _committee(ridge, live, today.ridge)
     absorbed, equal = Absorbed.of(shares, ridge.model.priors), np.full(len(shares), 1 / len(shares))
