@@ -33,6 +33,8 @@ _GDF_CUES = {str(code) for code in range(769, 781)} | {"783"}
 _GDF_COURSE = {"276", "277", "768", "781", "785", "786", "800", "897", "898", "1010", "1023"} | {
     str(code) for code in (*range(1072, 1082), *range(32766, 32781), 33281, 33282)
 }
+# BrainVision's kinds of marker beside the stimuli. Each is a source of its own.
+_ASIDES = ("Response", "Comment")
 # Markers that are alternatives leave about as much time to the next one.
 _UNEVEN_PACE = 1.5
 _FLAG = "Name the classes with --events (events= in Python)."
@@ -56,13 +58,13 @@ def choose_classes(runs: Runs, wanted: Any = None, least: int = 2) -> list[str]:
     counts = count_names(runs)
     if wanted is not None or not counts:
         return check_classes(wanted or (), counts, least)
-    ignored = _bookkeeping(counts, len(runs))
+    ignored = _bookkeeping(runs, counts)
     by_source: dict[str, list[list[Marker]]] = defaultdict(lambda: [[] for _ in runs])
     for index, run in enumerate(runs):
         for marker in run:
             if marker.name not in ignored:
-                source = "Response" if marker.name.startswith("Response/") else marker.source
-                by_source[source][index].append(marker)
+                kind = marker.name.partition("/")[0]
+                by_source[kind if kind in _ASIDES else marker.source][index].append(marker)
     groups = {source: _without_trial_marks(group) for source, group in by_source.items()}
     candidates = _candidates(groups)
     names = count_names(run for group in candidates for run in group)
@@ -99,16 +101,22 @@ def check_classes(wanted: Any, counts: dict[str, int], least: int = 2) -> list[s
     return [name for name in found if name is not None]
 
 
-def _bookkeeping(counts: dict[str, int], n_runs: int) -> set[str]:
+def _bookkeeping(runs: Runs, counts: dict[str, int]) -> set[str]:
     names = set(filter(is_bookkeeping, counts))
     if not _GDF_CUES.isdisjoint(counts) and "768" in counts:
         names |= _GDF_COURSE
-    # A "stop" that keeps coming without its "start" is a command, as in go against stop.
-    starts = sum(
-        counts[name] for name in names & counts.keys() if re.search("(?i)start|begin", name)
-    )
-    commands = {name for name in counts if re.fullmatch(r"(?i)(\w+/)?stop", name)}
-    return names - {name for name in commands if counts[name] > max(n_runs, 2 * starts)}
+    # Such a word can name a class too: go and stop, old and new, walk and run.
+    words = {name for name in names & counts.keys() if not _AUTOMATIC.search(name)} - _GDF_COURSE
+    noted = {marker.name for run in runs for marker in run if not marker.source}
+    plain = counts.keys() - names
+    others = (plain & noted) or plain or words
+    least = max(np.median([counts[name] for name in others] or [0]) / 2, 2 * len(runs) + 1)
+
+    def follows_itself(word: str) -> bool:
+        pairs = [pair for run in _only(runs, {word, *others}) for pair in pairwise(run)]
+        return sum(a.name == b.name == word for a, b in pairs) > counts[word] / 10
+
+    return names - {word for word in words if counts[word] >= least and follows_itself(word)}
 
 
 def _only(runs: Runs, names: Iterable[str]) -> Runs:
@@ -160,7 +168,7 @@ def _candidates(groups: dict[str, Runs]) -> list[Runs]:
     # Notes that come once each do not compete with codes that come again and again.
     repeated = [s for s in varied if sum(counts[s].values()) > len(counts[s]) * len(groups[s])]
     if not repeated:
-        lines = [groups[s] for s in groups if s not in ("", "Response", *varied)]
+        lines = [groups[s] for s in groups if s not in ("", *_ASIDES, *varied)]
         merged = [sorted(sum(map(list, run), [])) for run in zip(*lines, strict=True)]
         if len(lines) > 1:  # one stim channel a class
             return [merged] if _keep_one_pace(merged) else lines

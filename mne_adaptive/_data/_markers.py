@@ -54,27 +54,22 @@ def _each_once(
 
 
 def _decode(stims: dict[str, Array], sfreq: float, wanted: Collection[str]) -> list[Marker]:
-    levels = {name: _whole_numbers(trace) for name, trace in stims.items()}
-    levels = {name: trace for name, trace in levels.items() if _carries_codes(trace)}
+    levels = {name: whole_numbers(trace) for name, trace in stims.items()}
+    levels = {name: trace for name, trace in levels.items() if mostly_holds(trace)}  # else noise
     if not levels:
         return []
     decoder = StimDecoder(list(levels), sfreq, wanted)
     return decoder.push(np.array(list(levels.values()))) + decoder.flush()
 
 
-def _whole_numbers(trace: Array) -> Array:
-    """Undo the scaling of codes that a file declared as microvolts or millivolts."""
+def whole_numbers(trace: Array) -> Array:
+    """Undo the scaling of codes that a file declared as voltages."""
     peak = np.abs(trace[np.isfinite(trace)]).max(initial=0)
-    if not 0 < peak < 0.5:
-        return np.rint(trace)
-    millivolts = trace * 1e3
-    whole = peak > 5e-4 and np.nanmax(np.abs(millivolts - np.rint(millivolts))) < 1e-4
-    return np.rint(millivolts if whole else trace * 1e6)
-
-
-def _carries_codes(levels: Array) -> bool:
-    """False for noise on an unused input."""
-    return mostly_holds(levels) or bool(2 * np.count_nonzero(levels == 0) >= len(levels))
+    if 0 < peak < 0.5:
+        millivolts = trace * 1e3
+        whole = peak > 5e-4 and np.nanmax(np.abs(millivolts - np.rint(millivolts))) < 1e-4
+        trace = millivolts if whole else trace * 1e6
+    return np.rint(trace)
 
 
 def _tell_channels_apart(markers: list[Marker], wanted: Collection[str]) -> list[Marker]:

@@ -56,6 +56,16 @@ def stim_rows(names: Sequence[str], types: Sequence[str], stim_channel: Any = No
     return rows
 
 
+def _is_bit_mask(level: int) -> bool:
+    """Whether a level is lines that stay high, as 240 is, and not a number such as 100."""
+    return not level & _LOW_BYTE or "01" not in f"{level:b}"
+
+
+def _stands_on(level: int, base: int) -> bool:
+    """Whether a level adds a low byte to a base that has none."""
+    return base > 0 and not base & _LOW_BYTE and 0 < level - base <= _LOW_BYTE
+
+
 @dataclass
 class _Line:
     """One stim channel. A level counts once it has been held, or cannot be a transition."""
@@ -114,7 +124,9 @@ class _Line:
             return level
         if self.name.lower() == "status" and level > 0 and level & _HIGH_BYTE == _HIGH_BYTE:
             return 0 if level == self.idle else level & _LOW_BYTE  # open inputs read high
-        return level ^ self.idle if level & self.idle == self.idle else level
+        if level == self.idle or (_is_bit_mask(self.idle) and level & self.idle == self.idle):
+            return level ^ self.idle
+        return level
 
     def count(self) -> Iterator[Marker]:
         """Take the present level as meant."""
@@ -130,13 +142,15 @@ class _Line:
             held, self.idle = self.idle, 0
             if first is not None and self._code(held):
                 yield self._marker(first, self._code(held))
-        # A button on the other byte lets go: the code under it is not a new one.
-        lifted = (previous or 0) ^ level
-        uncovered = level == self.beneath and (previous or 0) & level == level
-        self.beneath = previous or 0
-        code = self._code(level)
-        apart = not (lifted & _LOW_BYTE and code & _LOW_BYTE)
-        if code and not (uncovered and apart):
+        before, earlier = previous or 0, self.beneath
+        self.beneath, code = before, self._code(level)
+        # A button or a status line on one byte leaves the code on the other as it is.
+        if _stands_on(level, before) and str(level) not in self.wanted:
+            code = level & _LOW_BYTE
+        uncovered = level == earlier and before & level == level
+        apart = not ((before ^ level) & _LOW_BYTE and code & _LOW_BYTE)
+        lowered = _stands_on(before, earlier) and level == before & _LOW_BYTE
+        if code and not (uncovered and apart) and not lowered:
             yield self._marker(onset, code)
 
     def _marker(self, sample: int, code: int) -> Marker:

@@ -112,7 +112,17 @@ def test_a_rare_code_is_never_dropped():
 def test_cues_and_responses_are_not_guessed_apart():
     with pytest.raises(ValueError, match="unclear"):
         classes_of((ORDER, 0), (list("xyxxyyxyxyyx"), 60))
-    assert classes_of((["go", "stop", "stop", "go"] * 3, 0)) == ["go", "stop"]
+
+
+@pytest.mark.parametrize("names", ["go stop", "new old", "run sit walk", "trial_1 trial_2"])
+def test_a_word_of_bookkeeping_can_be_a_class(names):
+    order = np.random.default_rng(0).permutation(names.split() * 12).tolist()
+    assert classes_of((order, 0), (["start"], -50)) == names.split()
+
+
+def test_a_comment_is_no_stimulus():
+    stimuli = [f"Stimulus/S  {1 + (name == 'b')}" for name in ORDER]
+    assert classes_of((stimuli, 0), (["Comment/sneezed"], 70)) == sorted(set(stimuli))
 
 
 def test_released_picks_stay_with_a_warning(days):

@@ -40,6 +40,7 @@ STIMS = {
     "staggered end": (lambda s: {"STI": s.codes((1, 3)) | s.codes((0, 1), 11)}, (1, 3)),
     "negative": (lambda s: {"STI": s.codes((-1, 1), 1)}, (-1, 1)),
     "idle level": (lambda s: {"STI": 128 + s.codes()}, (1, 2)),
+    "idle number": (lambda s: {"STI": 10 + s.codes()}, (11, 12)),
     "pulled up": (lambda s: {"STI": np.where(s.codes(), s.codes(), 255)}, (1, 2)),
     "second channel": (lambda s: {"STI 014": s.codes((64, 64)), "STI 015": s.codes()}, (1, 2)),
     "twice": (lambda s: {"A": s.codes(), "B": np.roll(s.codes(), 1)}, (1, 2)),
@@ -65,6 +66,12 @@ def test_a_code_counts_after_a_higher_one_which_makes_the_classes_unclear(sessio
     session.check(read(path, events=[1, 2]), (1, 2))
     with pytest.raises(ValueError, match=r"a_raw.fif.*1 \(6\), 2 \(6\), 8 \(4\).*--events"):
         read(path)
+
+
+@pytest.mark.parametrize("line", [2**8, 2**15, 2**16])
+def test_a_line_that_stays_high_hides_no_code(session, line):
+    high = line * ((CUES[3] + 50 < TIME) & (CUES[8] + 5 > TIME))
+    session.check(read(session.raw(None, {"STI": session.codes() + high}), events=[1, 2]), (1, 2))
 
 
 def test_status_bits_of_biosemi_are_no_codes(session, tmp_path):

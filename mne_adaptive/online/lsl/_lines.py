@@ -5,7 +5,8 @@ from collections.abc import Sequence
 import mne
 import numpy as np
 
-from ..._data._markers import _carries_codes, _whole_numbers
+from ..._data._kinds import mostly_holds
+from ..._data._markers import whole_numbers
 from ..._data._names import quote_names
 from ..._data._stim import Marker, StimDecoder, stim_rows
 from ..._support._checks import warn
@@ -18,7 +19,7 @@ _JUDGED = 1.0  # the latest seconds, by which noise on an unused input is told f
 def _unscaled(trace: Array) -> Array:
     """Between its pulses an analogue line is small too, but holds no whole microvolts."""
     is_analogue = (np.abs(trace * 1e6 - np.rint(trace * 1e6)) > 0.01).any()
-    return np.rint(trace) if is_analogue else _whole_numbers(trace)
+    return np.rint(trace) if is_analogue else whole_numbers(trace)
 
 
 class StimLines:
@@ -38,7 +39,7 @@ class StimLines:
         traces = zip(block[self.rows], self._may_be_scaled, strict=True)
         levels = np.array([_unscaled(t) if scaled else np.rint(t) for t, scaled in traces])
         self._latest = np.concatenate([self._latest, levels], axis=1)[:, -self._n_judged :]
-        levels[[not _carries_codes(trace) for trace in self._latest]] = np.nan
+        levels[[not mostly_holds(trace) for trace in self._latest]] = np.nan
         codes = self._decoder.push(levels)
         for code in filter(lambda code: self._is_trigger(code.name), codes):
             if (first := self._carriers.setdefault(code.name, code.source)) != code.source:
