@@ -124,12 +124,12 @@ class Spelling:
         )
         return replace(fresh, belief=fresh._prior(self.space).belief())
 
-    def responses(self) -> tuple[Array, Array]:
+    def responses(self) -> Array:
         """The mean response to a target, and to a non-target."""
         if self.noise is None or self.difference is None:
             raise ValueError("No response has been learnt yet. Spell something first.")
         other = self.noise.mean - self.lit_share * self.difference
-        return other + self.difference, other
+        return np.array([other + self.difference, other])
 
     def _sound(self, flashes: Flashes) -> Flashes:
         if not np.isnan(flashes.features[:, 0]).any():

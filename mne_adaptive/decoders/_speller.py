@@ -1,6 +1,9 @@
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import replace
-from typing import Any, cast
+from typing import TYPE_CHECKING, Any, cast
+
+import mne
+import numpy as np
 
 from .._base._classifier import Classifier
 from .._base._estimator import FITTED, Adaptive, fresh_state, from_model
@@ -10,6 +13,9 @@ from .._support._classes import check_labels, index_classes
 from ..core._stored import stored
 from ._speller_model import SpellerModel
 from ._speller_scheme import Scheme, grid_flashes
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 
 @stored("Speller", FITTED)
@@ -71,6 +77,63 @@ class Speller(Classifier, Adaptive):
             the last row from left to right, as in BCI2000.
         """
         return grid_flashes(rows, columns_first)
+
+    def plot_responses(
+        self, times: Any = None, *, ch_type: str | None = None, show: bool = True
+    ) -> "Figure":
+        """Draw the learnt responses to targets and non-targets, above their topomaps.
+
+        They are means over 40 ms, with each selection weighted by how sure its symbol is.
+        The curves are those of the three channels that differ most.
+
+        Parameters
+        ----------
+        times : float | array-like | None
+            Seconds after the flash at which to draw maps. None takes the largest
+            difference in each fifth. Channels without positions get no maps.
+        ch_type : str | None
+            The channel type. None takes the first of magnetometers, gradiometers and EEG.
+        show : bool
+            Whether to show the figure.
+
+        Returns
+        -------
+        fig : matplotlib.figure.Figure
+            The figure.
+        """
+        from ..viz._speller import plot_responses
+
+        spelling = cast(SpellerModel, self._state().model).spelling
+        return plot_responses(
+            spelling.responses(), spelling.times, self.info_, times, ch_type, show
+        )
+
+    def plot_probabilities(
+        self, selection: mne.BaseEpochs, *, axes: Any = None, show: bool = True
+    ) -> "Figure":
+        """Draw each symbol's probability over the flashes, up to the decision. Changes nothing.
+
+        Parameters
+        ----------
+        selection : Epochs
+            The flashes of one selection. One that was learnt from already looks too sure.
+        axes : Axes | None
+            Where to draw.
+        show : bool
+            Whether to show the figure.
+
+        Returns
+        -------
+        fig : matplotlib.figure.Figure
+            The figure.
+        """
+        from ..viz._speller import plot_probabilities
+
+        model = cast(SpellerModel, self._state().model)
+        if len(data := model.read(selection)) != 1:
+            raise ValueError(f"This draws one selection; got {len(data)}. Pass one Epochs.")
+        course = np.exp(model.course(data[0]))
+        return plot_probabilities(course, model.classes.tolist(), self.confidence, axes, show)
 
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()
