@@ -47,31 +47,31 @@ def titles(maps: Maps, classes: list[str], name_format: str | None) -> list[str]
 
 def caption(maps: Maps, classes: list[str], kind: str, shown: Array) -> str:
     owned = any(speaks_for(maps, classes))
-    if maps.share_a_unit:
-        first, second = (
-            classes if len(classes) == 2 else ("the classes' average", "the class named")
-        )
-        sign = f"Positive: a higher signal there speaks for {second}."
-        if kind == "patterns":
-            sign = (
-                f"The mean of {second} minus that of {first}."
-                if len(classes) == 2
-                else f"The mean of {second} minus {first}."
-            )
-    else:
-        sign = "Each channel's weight in the component."
-        if kind == "patterns":
-            sign = "The signal that goes with one unit of the component."
-        if owned:
-            sign += " More power in it speaks for the class named."
-        if maps.ranked:
-            sign += " A map's overall sign is arbitrary: opposite colours mean opposite polarity."
+    text = _evoked_sign(classes, kind) if maps.share_a_unit else _power_sign(maps, owned, kind)
     if maps.separation is None:
-        return sign + " Not tested on held-out trials." * owned
-    faded = " Faded, n.s.: does not separate the classes beyond chance."
-    return f"{sign} AUC: on held-out calibration trials." + faded * bool(
-        not_separating(maps)[shown].any()
-    )
+        return f"{text} Not tested on held-out trials." if owned else text
+    text += " AUC: on held-out calibration trials."
+    if not_separating(maps)[shown].any():
+        text += " Faded, n.s.: does not separate the classes beyond chance."
+    return text
+
+
+def _evoked_sign(classes: list[str], kind: str) -> str:
+    other, own = classes if len(classes) == 2 else ("all classes", "the class named")
+    if kind == "patterns":
+        return f"The mean of {own} minus that of {other}."
+    return f"Positive: a higher signal there speaks for {own}."
+
+
+def _power_sign(maps: Maps, owned: bool, kind: str) -> str:
+    text = "Each channel's weight in the component."
+    if kind == "patterns":
+        text = "The signal that goes with one unit of the component."
+    if owned:
+        text += " More power in it speaks for the class named."
+    if maps.ranked:  # a whitening filter has the sign of its channel
+        text += " A map's overall sign is arbitrary: opposite colours mean opposite polarity."
+    return text
 
 
 def units(maps: Maps, kind: str) -> dict[str, Any]:

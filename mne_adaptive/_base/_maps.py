@@ -180,7 +180,8 @@ def drawing_of(
 
 def _class_names(estimator: Any) -> list[str]:
     model = state_of(estimator).model
-    return [] if model.classes is None else name_classes(model.classes, model.layout)
+    names = [] if model.classes is None else name_classes(model.classes, model.layout)
+    return [f"class {name}" if name.lstrip("-").isdigit() else name for name in names]
 
 
 def _plot(

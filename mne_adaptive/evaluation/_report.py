@@ -7,7 +7,7 @@ import mne
 import numpy as np
 
 from .._base._estimator import state_of
-from .._base._maps import ScalpMaps, drawing_of, maps_of
+from .._base._maps import drawing_of, maps_of
 from ._methods import papers
 from ._table import html_notes
 
@@ -57,7 +57,7 @@ def add_data_notes(report: mne.Report, notes: list[str]) -> None:
 
 def maps_as_data(estimator: Any) -> dict[str, Any] | str:
     """What ``add_maps`` draws, in a form that a study can cache; or why there is nothing."""
-    if not isinstance(estimator, ScalpMaps):
+    if not hasattr(estimator, "plot_adaptation"):
         return "This decoder has no scalp maps."
     try:
         _, maps, words = drawing_of(estimator)

@@ -21,11 +21,17 @@ _LEAST_DIFFERENCE = 0.01  # of the maps' scale, or rounding errors would fill th
 
 
 def map_axes(
-    axes: Any, n_rows: int, n_columns: int, size: float = 1.0, caption: str | None = None
+    axes: Any,
+    n_rows: int,
+    n_columns: int,
+    size: float = 1.0,
+    caption: str | None = None,
+    titled: int = 1,
 ) -> tuple[Figure, Any]:
+    """``titled`` rows get room for titles."""
     width = max(size * _MAP_SIZE * n_columns + 1.5, 4.5 if caption else 0)
     lines = textwrap.wrap(caption or "", int(16 * width))
-    height = (size * _MAP_SIZE + 0.3) * n_rows + 0.6 + 0.15 * len(lines)
+    height = (size * _MAP_SIZE + 0.15) * n_rows + 0.5 * titled + 0.4 + 0.15 * len(lines)
     fig, grid = make_axes(axes, (n_rows, n_columns), (width, height), layout="compressed")
     if lines and axes is None:
         fig.supxlabel(plain("\n".join(lines)), fontsize=8, color="0.25")
@@ -142,7 +148,7 @@ def plot_topomaps(
     bar = None
     if axes is not None and np.size(axes) == n_rows * n_maps + 1:
         *axes, bar = np.ravel(axes)
-    fig, grid = map_axes(axes, *shape, size, caption)
+    fig, grid = map_axes(axes, *shape, size, caption, titled=shape[0] if n_rows == 1 else 1)
     cells = grid.ravel()[: n_rows * n_maps].reshape(n_rows, n_maps)
     for spare in grid.flat[cells.size :]:
         spare.set_visible(False)
