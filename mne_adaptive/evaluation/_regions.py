@@ -159,8 +159,8 @@ def score_regions(
                         part = _restricted(task, layout, names)
                         runs = run_decoders({name: _unpicked(decoders[name])}, part, modes, advance)
                     tables[region] = score_runs(runs, score)[0]
-                except ValueError as error:
-                    failures[name, region] = str(error)
+                except Exception as error:  # a user's step may count on the whole cap
+                    failures[name, region] = str(error) or type(error).__name__
             if region in tables:
                 channels[region] = names
                 head = {"region": region, "n_channels": len(names)}

@@ -2,6 +2,7 @@ import mne
 import numpy as np
 import pytest
 from helpers import csp_lda, labels
+from sklearn.preprocessing import FunctionTransformer
 
 import mne_adaptive as ma
 from mne_adaptive.evaluation import compare, region_scores
@@ -79,3 +80,10 @@ def test_an_occipital_evoked_response_is_no_suspect():
     scores = region_scores("erp", *map(with_response, noise_days("Pz")), modes="static")
     assert [row["auc"] > 0.9 for row in scores.rows] == [True, False, False, True, False]
     assert "(eye, temporal)" in scores.verdict
+
+
+def test_a_decoder_that_needs_the_whole_cap_rules_nothing_out():
+    c3 = FunctionTransformer(lambda X: X[:, [6]].var(axis=2))
+    scores = region_scores(ma.make_pipeline(c3, ma.ShrinkageLDA()), *noise_days("C3"))
+    assert len(scores.failures) == 4
+    assert "not ruled out" in scores.verdict
