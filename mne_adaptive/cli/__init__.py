@@ -6,15 +6,14 @@ import os
 import sys
 import warnings
 from collections.abc import Sequence
-from importlib import import_module
-from importlib.util import find_spec
 from typing import Any, NoReturn
 
 from .._version import __version__
+from . import _calibrate, _compare, _decode, _drift, _inspect, _spell, _stream, _study
 
 __all__ = ["main"]
 
-_COMMANDS = ("inspect", "compare", "study", "drift", "calibrate", "decode", "spell", "stream")
+_COMMANDS = (_inspect, _compare, _study, _drift, _calibrate, _decode, _spell, _stream)
 
 
 class _Parser(argparse.ArgumentParser):
@@ -26,8 +25,8 @@ def _build_parser() -> argparse.ArgumentParser:
     parser = _Parser(prog="mne-adaptive", description="Adaptive decoding of EEG and MEG.")
     parser.add_argument("--version", action="version", version=__version__)
     commands = parser.add_subparsers(dest="command", required=True)
-    for name in (name for name in _COMMANDS if find_spec(f"._{name}", __name__)):
-        module = import_module(f"._{name}", __name__)
+    for module in _COMMANDS:
+        name = module.__name__.rpartition("._")[2]
         command = commands.add_parser(name, help=module.__doc__, description=module.__doc__)
         command.set_defaults(run=module.run)
         module.add_arguments(command)
