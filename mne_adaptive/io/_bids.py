@@ -2,6 +2,7 @@
 
 import csv
 import io
+import os
 import re
 from collections import defaultdict
 from pathlib import Path
@@ -13,7 +14,7 @@ import numpy as np
 from .._data import _segments
 from .._data._names import match_names, quote_names
 from .._support._checks import import_extra, warn
-from ._annotate import annotate
+from ._annotate import Note, annotate
 from ._manifest import Subjects, natural_order
 from ._text import read_text
 
@@ -22,11 +23,19 @@ _SIGNAL_ENDINGS = (".edf", ".bdf", ".vhdr", ".set", ".fif", ".ds", ".con", ".sqd
 _TYPES = {"TRIG": "stim", "HEOG": "eog", "VEOG": "eog"} | {
     kind.upper(): kind for kind in ("eeg", "eog", "ecg", "emg", "ecog", "seeg", "dbs", "resp")
 }
+# Converters often call a Status channel, or a sensor that they do not know, MISC or EEG.
+_SURE_TYPES = ("stim", "mag", "grad", "ref_meg")
+_NO_NAMES = ("onset", "duration", "sample", "response_time", "stim_file", "HED")
+
+
+def _folder(path: Path) -> Path:
+    """Without "..", but without following links either: DataLad's lead out of the tree."""
+    return Path(os.path.abspath(path)).parent
 
 
 def bids_root(path: Path) -> Path | None:
     """The root of the tree in which a recording lies as ``sub-*/[ses-*/]eeg/sub-*``."""
-    folder = path.absolute().parent
+    folder = _folder(path)
     if not path.name.startswith("sub-") or folder.name not in _DATATYPES:
         return None
     subject = folder.parents[1] if folder.parent.name.startswith("ses-") else folder.parent
@@ -38,7 +47,7 @@ def apply_sidecars(inst: Any, path: Path, root: Path) -> None:
     mne_bids = import_extra("mne_bids", "bids", "Reading a recording in a BIDS tree")
     entities = mne_bids.get_entities_from_fname(path.name, on_error="ignore")
     known = ("subject", "session", "task", "acquisition", "run", "processing", "recording", "split")
-    datatype = path.absolute().parent.name
+    datatype = _folder(path).name
     place = mne_bids.BIDSPath(
         **{key: entities.get(key) for key in known},
         root=root,
@@ -59,8 +68,8 @@ def apply_sidecars(inst: Any, path: Path, root: Path) -> None:
 
     if channels := table("channels"):
         _apply_channels(inst, channels)
-    if isinstance(inst, mne.io.BaseRaw) and (events := table("events")) and _rows(events):
-        _apply_events(inst, mne_bids.events_file_to_annotation_kwargs(events, verbose="error"))
+    if isinstance(inst, mne.io.BaseRaw) and (events := table("events")) and (rows := _rows(events)):
+        _apply_events(inst, _own_column(rows) or _standard_columns(mne_bids, events))
     if datatype == "eeg" and table("electrodes"):
         try:
             montage = mne_bids.read_raw_bids(place, verbose="error").get_montage()
@@ -87,21 +96,37 @@ def _apply_channels(inst: Any, table: Path) -> None:
             continue
         name, declared = inst.ch_names[index], row.get("type", "").strip().upper()
         if declared not in ("", "N/A", "HLU") and not declared.startswith("MEG"):
-            # Converters often call a Status channel MISC or EEG.
-            kind = "stim" if present[index] == "stim" else _TYPES.get(declared, "misc")
+            kind = present[index] if present[index] in _SURE_TYPES else _TYPES.get(declared, "misc")
             types |= {} if kind == present[index] else {name: kind}
         if row.get("status", "").strip().lower() == "bad" and name not in inst.info["bads"]:
             inst.info["bads"].append(name)
     inst.set_channel_types(types, on_unit_change="ignore")
 
 
-def _apply_events(raw: mne.io.BaseRaw, events: dict[str, Any]) -> None:
+def _standard_columns(mne_bids: Any, table: Path) -> list[Note]:
+    events = mne_bids.events_file_to_annotation_kwargs(table)
+    columns = events["onset"], np.nan_to_num(events["duration"]), map(str, events["description"])
+    return list(zip(*columns, strict=True))
+
+
+def _own_column(rows: list[dict[str, str]]) -> list[Note]:
+    """Without the standard's columns for names, all others name an event together."""
+    if not {"trial_type", "value", "stim_type"}.isdisjoint(rows[0]):
+        return []
+    keys = [key for key in rows[0] if key and key not in _NO_NAMES]
+    return [
+        (float(row["onset"]), 0, "/".join(row[key] for key in keys if row[key] != "n/a") or "n/a")
+        for row in rows
+        if row.get("onset", "n/a") != "n/a"
+    ]
+
+
+def _apply_events(raw: mne.io.BaseRaw, events: list[Note]) -> None:
     """The table replaces the file's own markers, but not its joins and BAD spans."""
     names = _segments.annotated_spans(raw)[2]
     kept = _segments.is_join(names) | _segments.starts_with(names, "bad")
     raw.annotations.delete(np.flatnonzero(~kept))
-    columns = events["onset"], np.nan_to_num(events["duration"]), map(str, events["description"])
-    annotate(raw, zip(*columns, strict=True))
+    annotate(raw, events)
 
 
 def _entity(path: Path, key: str) -> str:

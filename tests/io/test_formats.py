@@ -149,6 +149,8 @@ def test_bids_tables_give_events_types_and_bad_channels(session, tmp_path):
     (table,) = path.parent.glob("*events.tsv")
     table.rename(tmp_path / "task-hands_events.tsv")  # inherited from the root
     session.check(read(path))
+    table.write_text((tmp_path / "task-hands_events.tsv").read_text().replace("trial_type", "side"))
+    session.check(read(path.parent / ".." / "eeg" / path.name))
 
 
 def test_bids_calibrates_on_the_first_session_or_else_run(session, tmp_path):
