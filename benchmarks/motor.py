@@ -1,11 +1,14 @@
-"""Accuracy on the ten motor pairs."""
+"""Motor imagery on the standard pairs of Graz and PhysioNet."""
+
+import copy
+from functools import cache
 
 import matplotlib.pyplot as plt
 import numpy as np
 from mne.decoding import CSP
 from pyriemann.estimation import Covariances
 from pyriemann.tangentspace import TangentSpace
-from recordings import labels, motor_pair, motor_pairs
+from recordings import graz_people, labels, motor_pair, motor_pairs
 from sklearn.discriminant_analysis import LinearDiscriminantAnalysis
 from sklearn.linear_model import LogisticRegression
 from sklearn.pipeline import make_pipeline
@@ -13,86 +16,130 @@ from sklearn.pipeline import make_pipeline
 import mne_adaptive as ma
 from mne_adaptive.evaluation import bit_rate
 
+SOURCES, SWAPPED = {"left": "C4", "right": "C3"}, {"left": "C3", "right": "C4"}
+# Each set's people, and which of a person's recordings calibrate for which.
+SETS = {
+    "Graz, days 1–3 → 4, 5": (graz_people, {(0, 1, 2): (3, 4)}),
+    "Graz, next day": (graz_people, {(day,): (day + 1,) for day in range(4)}),
+    "PhysioNet, both ways": (motor_pairs, {(0,): (1,), (1,): (0,)}),
+}
+# Whether each start has own labels, other people's, and which sources.
+STARTS = {
+    "Own calibration": (True, False, None),
+    "Own and other people": (True, True, None),
+    "Other people only": (False, True, None),
+    "Own and sources": (True, False, SOURCES),
+    "Sources only": (False, False, SOURCES),
+    "Own and swapped sources": (True, False, SWAPPED),
+}
 
-def with_gains(epochs, seed):
-    gains = np.exp(0.5 * np.random.default_rng(seed).standard_normal((len(epochs.ch_names), 1)))
-    return epochs.copy().apply_function(lambda data: data * gains, channel_wise=False)
+
+def joined_labels(recordings):
+    return np.concatenate([labels(epochs) for epochs in recordings])
 
 
-def _peer(make):
-    def calibrate(epochs, others):
-        model = make().fit(epochs.get_data(), labels(epochs))
-        return lambda test: model.score(test.get_data(), labels(test))
+def on_pairs(name, calibrate):
+    """For each person and test recording, the probabilities and the class numbers."""
+    people, splits = SETS[name]
+    found = [[] for _ in people()]
+    for k, person in enumerate(people()):
+        for days, tests in splits.items():
+            decode = calibrate([person[day] for day in days], people, k)
+            found[k] += [(decode(person[day]), labels(person[day]) - 1) for day in tests]
+    return found
+
+
+def accuracies(found):
+    """One a person."""
+    return np.array([np.mean([np.mean(p.argmax(1) == y) for p, y in own]) for own in found])
+
+
+def calibration_error(found):
+    """The mean gap between confidence and accuracy, in ten bins of confidence."""
+    p, y = (np.concatenate(part) for part in zip(*sum(found, []), strict=True))
+    bins = np.minimum(10 * p.max(1), 9).astype(int)
+    return np.abs(np.bincount(bins, p.max(1) - (p.argmax(1) == y))).sum() / len(y)
+
+
+@cache
+def _from_others(people, k, **options):
+    others = [epochs for j, person in enumerate(people()) if j != k for epochs in person]
+    groups = np.repeat(range(len(others)), [len(epochs) for epochs in others])
+    return ma.MotorImageryDecoder(**options).fit(others, groups=groups)
+
+
+@cache
+def replays(name, start, **options):
+    own_labels, others, sources = STARTS[start]
+
+    def calibrate(own, people, k):
+        decoder = ma.MotorImageryDecoder(sources=sources, **options)
+        if others:
+            decoder = copy.deepcopy(_from_others(people, k, **options))
+        if own_labels:
+            (decoder.partial_fit if others else decoder.fit)(own, joined_labels(own))
+        return lambda test: ma.replay(decoder, test).probabilities
+
+    return on_pairs(name, calibrate)
+
+
+def _peer(*steps):
+    def calibrate(own, *_):
+        X = np.concatenate([epochs.get_data() for epochs in own])
+        model = make_pipeline(*steps).fit(X, joined_labels(own))
+        return lambda test: model.predict_proba(test.get_data())
 
     return calibrate
 
 
-def _tangent_peer(recentre):
-    return _peer(
-        lambda: make_pipeline(
-            Covariances("oas"), TangentSpace(tsupdate=recentre), LogisticRegression()
-        )
-    )
-
-
-def _ours(name, frozen=False, start=False, own=True):
-    def calibrate(epochs, others):
-        decoder = ma.make_decoder(name)
-        if not start:
-            decoder.fit(epochs)
-        else:
-            decoder.fit(others, groups=np.repeat(range(len(others)), [len(o) for o in others]))
-            if own:
-                decoder.partial_fit(epochs, labels(epochs))
-        return decoder.score if frozen else lambda test: ma.replay(decoder, test).accuracy
+def _ours(name, frozen):
+    def calibrate(own, *_):
+        decoder = ma.make_decoder(name).fit(own)
+        return decoder.predict_proba if frozen else lambda X: ma.replay(decoder, X).probabilities
 
     return calibrate
 
 
 def against_peers():
-    lda = LinearDiscriminantAnalysis
-    mne_csp = _peer(lambda: make_pipeline(CSP(6, reg="ledoit_wolf"), lda("lsqr", "auto")))
-    methods = [
-        ("MNE CSP + shrinkage LDA", "no", "own", mne_csp),
-        ("pyRiemann tangent space", "no", "own", _tangent_peer(False)),
-        ("pyRiemann, re-centred", "yes", "own", _tangent_peer(True)),
-        ("AdaptiveCSP + AdaptiveLDA, frozen", "no", "own", _ours("csp-lda", frozen=True)),
-        ("AdaptiveCSP + AdaptiveLDA", "no", "own", _ours("csp-lda")),
-        ("MotorImageryDecoder, frozen", "no", "own", _ours("motor", frozen=True)),
-        ("MotorImageryDecoder", "no", "own", _ours("motor")),
-        ("MotorImageryDecoder", "no", "nine others, then own", _ours("motor", start=True)),
-        ("MotorImageryDecoder", "no", "nine others", _ours("motor", start=True, own=False)),
-    ]
-    yield (
-        "Decoder",
-        "Looks ahead",
-        "Test labels",
-        "Calibration",
-        "Accuracy",
-        "With gains",
-        "Reversed",
-    )
-    for name, looks_ahead, source, calibrate in methods:
-        scores = []
-        for k, (first, second) in enumerate(pairs := motor_pairs()):
-            others = pairs[:k] + pairs[k + 1 :]
-            forward = calibrate(first, [pair[0] for pair in others])
-            backward = calibrate(second, [pair[1] for pair in others])
-            scores.append([forward(second), forward(with_gains(second, k)), backward(first)])
-        yield name, looks_ahead, "no", source, *np.mean(scores, axis=0)
+    lda, logistic = LinearDiscriminantAnalysis("lsqr", "auto"), LogisticRegression()
+    peers = {
+        "MNE CSP + shrinkage LDA": _peer(CSP(6, reg="ledoit_wolf"), lda),
+        "pyRiemann": _peer(Covariances("oas"), TangentSpace(), logistic),
+        "pyRiemann, looking ahead": _peer(
+            Covariances("oas"), TangentSpace(tsupdate=True), logistic
+        ),
+        "AdaptiveCSP + AdaptiveLDA": _ours("csp-lda", frozen=False),
+        "MotorImageryDecoder, frozen": _ours("motor", frozen=True),
+    }
+    yield "Decoder", "Starts from", *SETS
+    for decoder, calibrate in peers.items():
+        yield decoder, "Own calibration", *(accuracies(on_pairs(s, calibrate)).mean() for s in SETS)
+    for start in STARTS:
+        yield "MotorImageryDecoder", start, *(accuracies(replays(s, start)).mean() for s in SETS)
+
+
+def calibration_errors():
+    yield "Starts from", *SETS
+    for start in STARTS:
+        yield start, *(calibration_error(replays(name, start)) for name in SETS)
+
+
+def with_gains(epochs, seed):
+    gains = np.exp(0.5 * np.random.default_rng(seed).standard_normal((len(epochs.ch_names), 1)))
+    return epochs.get_data() * gains
 
 
 def artefact_accuracies(name):
-    """Clean and with C3 flat from halfway; then, on the other trials, clean and with three huge."""
+    """Clean, with gains, and with C3 flat; then, on the other trials, clean and with three huge."""
     scores, spoilt = [], [5, 6, 20]
-    for calibration, test in motor_pairs():
+    for seed, (calibration, test) in enumerate(motor_pairs()):
         decoder, y = ma.make_decoder(name).fit(calibration), labels(test)
         clean, flat, huge = (test.get_data() for _ in range(3))
         flat[len(test) // 2 :, test.ch_names.index("C3")] = 0
         huge[spoilt] *= 1000
-        right = [ma.replay(decoder, data).predictions == y for data in (clean, flat, huge)]
-        others = [np.delete(right[k], spoilt).mean() for k in (0, 2)]
-        scores.append([right[0].mean(), right[1].mean(), *others])
+        damaged = (clean, with_gains(test, seed), flat, huge)
+        right = np.array([ma.replay(decoder, data).predictions == y for data in damaged])
+        scores.append([*right[:3].mean(axis=1), *np.delete(right, spoilt, 1)[[0, 3]].mean(axis=1)])
     return np.mean(scores, axis=0)
 
 
@@ -100,6 +147,7 @@ def artefacts():
     yield (
         "Decoder",
         "Clean",
+        "With gains",
         "C3 flat from halfway",
         "Other trials, clean",
         "Other trials, three huge",

@@ -1,6 +1,6 @@
 """The standard calibration and test pairs of the real recordings.
 
-MNE_ADAPTIVE_DATA names a folder with MNE-eegbci-data, speller, oddball and arithmetic.
+MNE_ADAPTIVE_DATA names a folder with MNE-eegbci-data, graz, speller, oddball and arithmetic.
 """
 
 import os
@@ -45,18 +45,32 @@ def _join(epochs):
     return mne.concatenate_epochs(epochs, verbose="error")
 
 
+def motor_epochs(subject, runs, rest=False):
+    def epochs(run):
+        raw = motor_raw(subject, run)
+        events = mne.events_from_annotations(raw, {"T1": 1, "T2": 2, "T0": 3}, verbose="error")[0]
+        return _cut(raw, events, event_id, (7, 30), (0.5, 3.5))
+
+    event_id = {"left": 1, "right": 2} | ({"rest": 3} if rest else {})
+    return _join([epochs(run) for run in runs])
+
+
 @cache
 def motor_pair(subject):
-    def epochs(run):
-        raw, event_id = motor_raw(subject, run), {"T1": 1, "T2": 2}
-        events = mne.events_from_annotations(raw, event_id, verbose="error")[0]
-        return _cut(raw, events, {"left": 1, "right": 2}, (7, 30), (0.5, 3.5))
-
-    return tuple(_join([epochs(run) for run in runs]) for runs in (CALIBRATION_RUNS, TEST_RUNS))
+    return tuple(motor_epochs(subject, runs) for runs in (CALIBRATION_RUNS, TEST_RUNS))
 
 
 def motor_pairs():
     return [motor_pair(subject) for subject in MOTOR_SUBJECTS]
+
+
+@cache
+def graz_people():
+    """Each person's five days."""
+    return [
+        [mne.read_epochs(day, verbose="error").crop(0.5, 3.5) for day in sorted(home.glob("*.fif"))]
+        for home in sorted((folder() / "graz").iterdir())
+    ]
 
 
 def _evoked(microvolts, names, sfreq, codes, band):

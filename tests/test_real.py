@@ -20,7 +20,7 @@ def test_motor_decoder_beats_frozen_csp(real):
 @pytest.mark.filterwarnings("ignore:Channels are flat")
 @pytest.mark.parametrize("name", ["csp-lda", "motor"])
 def test_artefacts_cost_under_3_points(real, name):
-    clean, flat, others, others_beside_huge = motor.artefact_accuracies(name)
+    clean, _, flat, others, others_beside_huge = motor.artefact_accuracies(name)
     assert flat > clean - 0.03
     assert others_beside_huge > others - 0.03
 
