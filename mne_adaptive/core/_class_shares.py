@@ -34,17 +34,14 @@ class ClassAxes:
         share_change = np.linalg.pinv(means - means.mean(axis=0))
         return cls(projection, means, model.priors, share_change)
 
-    def drift_part(
-        self, recent: Array, weights: Array, shift: Array, log_odds: float = 0.0
-    ) -> float:
+    def drift_part(self, recent: Array, weights: Array, shift: Array) -> float:
         """Posterior mean of the part of a shift that class shares do not explain.
 
         A run of one class moves the pooled mean, but its trials still lie on that
         class. After a drift they lie between or beyond the classes.
 
         ``recent`` holds the latest trials on these axes, ``weights`` how much each
-        still counts, and ``shift`` is their running mean. ``log_odds`` is other
-        evidence that all of it is drift.
+        still counts, and ``shift`` is their running mean.
         """
         # Logs of the shares and Gaussians, less what all hypotheses have in common.
         shares = np.maximum(self.shares + _SHARE_PARTS * (shift @ self.share_change), _LEAST_SHARE)
@@ -53,6 +50,6 @@ class ClassAxes:
         joint = centres @ recent.T + bias[:, :, None]
         peak = joint.max(axis=1)
         likelihood = peak + np.log(np.exp(joint - peak[:, None]).sum(axis=1))
-        evidence = likelihood @ weights + _LOG_PRIOR + log_odds * _DRIFT_PARTS
+        evidence = likelihood @ weights + _LOG_PRIOR
         posterior = np.exp(evidence - evidence.max())
         return float(posterior @ _DRIFT_PARTS / posterior.sum())
