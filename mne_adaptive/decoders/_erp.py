@@ -59,7 +59,7 @@ class ERPModel(SignalModel[Seen]):
             for rows in map(class_contrast, (self.lda.weights, self.lda.offsets))
         )
         spans = np.array([[times[part[0], 0], times[part[-1], 1]] for part in stretches])
-        names = span_names(spans, self.layout, len(self.classes))
+        names = span_names(spans, self.layout)
         patterns = offsets * np.where(np.isinf(scales), 0, scales)
         return Maps(weights / scales, patterns, names, "filters", share_a_unit=True)
 

@@ -178,6 +178,6 @@ class IntervalMeans(Transformer, SignalEstimator):
         return bounds
 
 
-def span_names(intervals: Array, layout: Layout, n_classes: int = 2) -> list[str]:
+def span_names(intervals: Array, layout: Layout) -> list[str]:
     factor, unit = (1000, "ms") if layout.sfreq else (1, "samples")
     return [f"{start:.0f}-{stop:.0f} {unit}" for start, stop in intervals * factor]

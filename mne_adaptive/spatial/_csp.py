@@ -126,9 +126,12 @@ class AdaptiveCSP(Transformer, SpatialEstimator):
         if n_components < self.n_components:
             logger.info("The signal has rank %d, so that is the number of filters.", n_components)
 
+        members = np.eye(len(classes))[indices].T
+        sums = np.tensordot(members, covs, 1)
+
         def solve(train: Array) -> tuple[Array, Array]:
-            members = np.eye(len(classes))[indices].T * train
-            class_covs = np.tensordot(members / members.sum(axis=1, keepdims=True), covs, 1)
+            held_out = np.tensordot(members[:, ~train], covs[~train], 1)
+            class_covs = (sums - held_out) / (members @ train)[:, None, None]
             filters, shares = csp_filters(class_covs, n_components=running.space.rank)
             return filters[:n_components], shares
 
