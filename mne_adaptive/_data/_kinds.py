@@ -9,8 +9,8 @@ from ..core._linalg import Array
 # Each pattern is searched for in the name's words, which are in lower case and split
 # from their digits: "EEG EOG1-REF" is "eeg eog 1 ref".
 _WORDS = {
-    "stim": r"sti|stim|stimul(us|i|ation)\w*|trig|trg|\w*triggers?|markers?|marks?|mrk|mkr|status"
-    r"|events?|event(id|code|marker)s?|ttl|dtrig|din|uppt|udio|digi|digital|labels?|class|cue"
+    "stim": r"sti|stim|stimul(us|i|ation)\w*|\w*trig(gers?)?|trg|markers?|marks?|mrk|mkr|status"
+    r"|evt|events?|event(id|code|marker)s?|ttl|din|uppt|udio|digi|digital|labels?|class|cue"
     r"|target|condition",
     "eog": r"[a-z]{0,2}eog[a-z]{0,5}|eyes?|[lr]eye|eye[lr]|ocular|blinks?|gaze|pupil|^(eeg )?[lr]oc"
     r"|[hv]eo[a-z]?|^(io|lo|so)( [12])?$|^[lr][hv]e$",
@@ -21,7 +21,8 @@ _WORDS = {
     r"|quat\w*|resp\w*|breath\w*|airflow|thor(ax)?|abd(o|omen)?|snore|gsr|eda|ppg|pleth|pulse|hr"
     r"|s[ap]o 2|temp|temperature|aux|misc|erg|analog|^(pol )?dc \d+|photo\w*|photic|audio|mic"
     r"|force|counter|^sample|index|packet\w*|time|timestamps?|battery|(raw)?cq|eq|quality|impedances?"
-    r"|interpolated|validation|bip|sync|diode|light|roll|pitch|yaw|gonio\w*|ibi|bursts|suppr",
+    r"|interpolated|validation|bip|sync|diode|light|roll|pitch|yaw|gonio\w*|ibi|bursts|suppr"
+    r"|^[ag][xyz]$|mov|buttons?|hsi|head ?band\w*",
 }
 _PATTERNS = {kind: re.compile(rf"\b(?:{words})\b") for kind, words in _WORDS.items()}
 # BioSemi's loose electrodes beside a cap; on a board without a cap they are the EEG.

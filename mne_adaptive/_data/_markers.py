@@ -1,7 +1,7 @@
 """The one reader of a recording's markers: its annotations and its stim codes."""
 
 from collections import Counter, defaultdict
-from collections.abc import Collection, Iterable, Sequence
+from collections.abc import Collection, Iterable, Iterator, Sequence
 from typing import Any
 
 import mne
@@ -27,12 +27,13 @@ def collect_markers(
 ) -> list[Marker]:
     """All markers but BAD and EDGE ones, in order. Samples count from 0."""
     sfreq = raw.info["sfreq"]
-    codes = _tell_channels_apart(_decode(stims, sfreq, wanted), wanted)
+    near = settle_samples(sfreq)
+    codes = list(_tell_channels_apart(_decode(stims, sfreq, wanted), wanted, near))
     starts, stops, names = annotated_spans(raw)
     keep = ~starts_with(names, "bad", "edge")
     spans = zip(*(column[keep].tolist() for column in (starts, stops, names)), strict=True)
     notes = {(start, name): Marker(start, name, "", stop - start) for start, stop, name in spans}
-    return sorted(_each_once(list(notes.values()), codes, settle_samples(sfreq), prefer_codes))
+    return sorted(_each_once(list(notes.values()), codes, near, prefer_codes))
 
 
 def _each_once(
@@ -53,13 +54,11 @@ def _each_once(
     return kept + [note for note in notes if note[:2] not in coded]
 
 
-def _decode(stims: dict[str, Array], sfreq: float, wanted: Collection[str]) -> list[Marker]:
-    levels = {name: whole_numbers(trace) for name, trace in stims.items()}
-    levels = {name: trace for name, trace in levels.items() if mostly_holds(trace)}  # else noise
-    if not levels:
-        return []
-    decoder = StimDecoder(list(levels), sfreq, wanted)
-    return decoder.push(np.array(list(levels.values()))) + decoder.flush()
+def _decode(stims: dict[str, Array], sfreq: float, wanted: Collection[str]) -> Iterator[Marker]:
+    for channel, trace in stims.items():
+        if mostly_holds(levels := whole_numbers(trace)):  # else noise
+            decoder = StimDecoder([channel], sfreq, wanted)
+            yield from decoder.push(levels[None]) + decoder.flush()
 
 
 def whole_numbers(trace: Array) -> Array:
@@ -72,24 +71,32 @@ def whole_numbers(trace: Array) -> Array:
     return np.rint(trace)
 
 
-def _tell_channels_apart(markers: list[Marker], wanted: Collection[str]) -> list[Marker]:
-    """Put the channel before a code that means different things on different channels."""
-    sources = defaultdict(set)
+def _tell_channels_apart(
+    markers: Iterable[Marker], wanted: Collection[str], near: int
+) -> Iterator[Marker]:
+    """Drop a channel's copy of a code, and put the channel before one that differs.
+
+    The bare code stays with a channel that has other codes too, or else with the main one.
+    """
+    by_name: dict[str, dict[str, list[Marker]]] = defaultdict(lambda: defaultdict(list))
     for marker in markers:
-        sources[marker.name].add(marker.source)
-    keeper = {}
-    for name, channels in sources.items():
-        if len(channels) > 1:
-            keeper[name] = next((main for main in _MAIN_STIM_CHANNELS if main in channels), None)
-            if keeper[name] is None and name in wanted:
-                raise ValueError(
-                    f"The code {name} comes at different times on {quote_names(sorted(channels))}. "
-                    "Choose one with --stim-channel (stim_channel= in Python)."
-                )
-    return [
-        m if keeper.get(m.name, m.source) == m.source else m._replace(name=f"{m.source}/{m.name}")
-        for m in markers
-    ]
+        by_name[marker.name][marker.source].append(marker)
+    n_codes = Counter(channel for on in by_name.values() for channel in on)
+    rank = {channel: (n > 1, channel in _MAIN_STIM_CHANNELS) for channel, n in n_codes.items()}
+    for name, on in by_name.items():
+        first = max(on, key=lambda channel: (rank[channel], len(on[channel]), n_codes[channel]))
+        taken = {m.sample + shift for m in on[first] for shift in range(-near, near + 1)}
+        others = [channel for channel in on if any(m.sample not in taken for m in on[channel])]
+        if rank[first] not in map(rank.get, others):
+            yield from on[first]
+        elif name in wanted:
+            raise ValueError(
+                f"The code {name} comes at different times on {quote_names(sorted(on))}. "
+                "Choose one with --stim-channel (stim_channel= in Python)."
+            )
+        else:
+            others.append(first)
+        yield from (m._replace(name=f"{m.source}/{name}") for other in others for m in on[other])
 
 
 def find_name(name: str, available: Collection[str]) -> str | None:

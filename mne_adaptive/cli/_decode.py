@@ -3,7 +3,7 @@
 from argparse import ArgumentParser, Namespace
 from pathlib import Path
 
-from ._flags import add_decoder_flags
+from ._flags import add_decoder_flags, add_pick_flags, read_settings
 
 
 def add_arguments(parser: ArgumentParser) -> None:
@@ -15,17 +15,19 @@ def add_arguments(parser: ArgumentParser) -> None:
     annotations = "MNE annotations (default: beside the table)"
     add("--annotations", metavar="FILE-annot.fif", help=annotations)
     add("--save", metavar="DECODER.h5", help="write the adapted decoder too")
+    add_pick_flags(parser)
 
 
 def run(arguments: Namespace) -> None:
     from .._data._markers import find_name
+    from .._data._names import match_names
     from ..io._decisions import check_names, describe_accuracy, labels_of_events, write_decisions
     from ..io._formats import naming
     from ..io._recording import open_recording
+    from ..io._runs import check_exclude
     from ..io._summary import summary_line
     from ..online._stream import snapshot
     from ._files import open_decoder, print_problems, require_raw
-    from ._flags import read_settings
 
     _find_recording(arguments)
     table, annotated, adapted = _outputs(arguments)
@@ -33,8 +35,15 @@ def run(arguments: Namespace) -> None:
     label_of = labels_of_events(decoder)
     check_names(getattr(decoder, "classes_", list(label_of.values())), annotated)
     arguments.stim_channel = decoder.stim_channel
-    recording = open_recording(arguments.recording, read_settings(arguments), list(label_of))
+    settings = read_settings(arguments)
+    recording = open_recording(arguments.recording, settings, list(label_of))
     raw = require_raw(recording)
+    check_exclude([recording], settings)
+    if settings.picks or settings.exclude:
+        recording.offer_only_its_channels()
+    if hasattr(decoder, "estimator_"):
+        found = [row for row in match_names(decoder.ch_names_, raw.ch_names) if row is not None]
+        recording.use([row for row in found if raw.ch_names[row] not in raw.info["bads"]])
     is_labelled = any(find_name(name, recording.counts) for name in label_of)
     print(summary_line(recording, list(label_of) if is_labelled else None))
     with naming(recording.name):

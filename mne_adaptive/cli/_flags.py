@@ -7,14 +7,18 @@ MONTAGE = "a built-in montage or a file (default: the file's own, else 10-05 by 
 
 
 def add_channel_flags(parser: ArgumentParser) -> None:
+    add_pick_flags(parser)
+    _add_stim_flag(parser)
+
+
+def add_pick_flags(parser: ArgumentParser) -> None:
     add = parser.add_argument
     picks = "names or types of the channels to decode (default: the good brain channels)"
     add("--picks", nargs="+", metavar="CHANNEL", help=picks)
     add("--exclude", nargs="+", default=(), metavar="CHANNEL", help="names or types to leave out")
-    add_stim_flag(parser)
 
 
-def add_stim_flag(parser: ArgumentParser) -> None:
+def _add_stim_flag(parser: ArgumentParser) -> None:
     stim = "the channels that carry the codes (default: all trigger channels)"
     parser.add_argument("--stim-channel", nargs="+", metavar="CHANNEL", help=stim)
 
@@ -111,5 +115,5 @@ def add_decoder_flags(parser: ArgumentParser, about: str) -> None:
     parser.add_argument("decoder", metavar="DECODER.h5", help=about).required = False
     add_sources_flag(parser)
     _add_band_and_window(parser)
-    add_stim_flag(parser)
+    _add_stim_flag(parser)
     add_live_flags(parser)

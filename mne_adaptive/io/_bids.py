@@ -5,6 +5,7 @@ import io
 import os
 import re
 from collections import defaultdict
+from collections.abc import Collection
 from pathlib import Path
 from typing import Any
 
@@ -16,6 +17,7 @@ from .._data._names import match_names, quote_names
 from .._support._checks import import_extra, warn
 from ._annotate import Note, annotate
 from ._manifest import Subjects, natural_order
+from ._numbers import is_number
 from ._text import read_text
 
 _DATATYPES = ("eeg", "meg", "ieeg")
@@ -25,6 +27,7 @@ _TYPES = {"TRIG": "stim", "HEOG": "eog", "VEOG": "eog"} | {
 }
 # Converters often call a Status channel, or a sensor that they do not know, MISC or EEG.
 _SURE_TYPES = ("stim", "mag", "grad", "ref_meg")
+_STANDARD_NAMES = ("trial_type", "value", "stim_type")
 _NO_NAMES = ("onset", "duration", "sample", "response_time", "stim_file", "HED")
 
 
@@ -42,7 +45,7 @@ def bids_root(path: Path) -> Path | None:
     return subject.parent if subject.name.startswith("sub-") else None
 
 
-def apply_sidecars(inst: Any, path: Path, root: Path) -> None:
+def apply_sidecars(inst: Any, path: Path, root: Path, wanted: Collection[str]) -> None:
     """Take the events, channel types, bad channels and positions from the tables."""
     mne_bids = import_extra("mne_bids", "bids", "Reading a recording in a BIDS tree")
     entities = mne_bids.get_entities_from_fname(path.name, on_error="ignore")
@@ -69,7 +72,8 @@ def apply_sidecars(inst: Any, path: Path, root: Path) -> None:
     if channels := table("channels"):
         _apply_channels(inst, channels)
     if isinstance(inst, mne.io.BaseRaw) and (events := table("events")) and (rows := _rows(events)):
-        _apply_events(inst, _own_column(rows) or _standard_columns(mne_bids, events))
+        notes = _own_columns(rows) or _standard_columns(mne_bids, events)
+        _apply_events(inst, _as_wanted(notes, rows, set(wanted)))
     if datatype == "eeg" and table("electrodes"):
         try:
             montage = mne_bids.read_raw_bids(place, verbose="error").get_montage()
@@ -109,16 +113,38 @@ def _standard_columns(mne_bids: Any, table: Path) -> list[Note]:
     return list(zip(*columns, strict=True))
 
 
-def _own_column(rows: list[dict[str, str]]) -> list[Note]:
-    """Without the standard's columns for names, all others name an event together."""
-    if not {"trial_type", "value", "stim_type"}.isdisjoint(rows[0]):
-        return []
-    keys = [key for key in rows[0] if key and key not in _NO_NAMES]
+def _named_by(rows: list[dict[str, str]], keys: list[str]) -> list[Note]:
     return [
         (float(row["onset"]), 0, "/".join(row[key] for key in keys if row[key] != "n/a") or "n/a")
         for row in rows
         if row.get("onset", "n/a") != "n/a"
     ]
+
+
+def _own_keys(rows: list[dict[str, str]]) -> list[str]:
+    return [key for key in rows[0] if key and key not in _NO_NAMES + _STANDARD_NAMES]
+
+
+def _own_columns(rows: list[dict[str, str]]) -> list[Note]:
+    """Without the standard's columns for names, all others name an event together."""
+    return [] if rows[0].keys() & set(_STANDARD_NAMES) else _named_by(rows, _own_keys(rows))
+
+
+def _as_wanted(notes: list[Note], rows: list[dict[str, str]], wanted: set[str]) -> list[Note]:
+    """Take the wanted names from a single column, if it has more of them than the notes."""
+
+    def n_wanted(option: list[Note]) -> int:
+        return len(wanted & {name for *_, name in option})
+
+    standard = [_named_by(rows, [key]) for key in _STANDARD_NAMES if key in rows[0]]
+    best = max([notes, *standard], key=n_wanted)
+    # A number in another column may be a block's or a rating.
+    if not n_wanted(best) and not any(map(is_number, wanted)):
+        own = [option for key in _own_keys(rows) if n_wanted(option := _named_by(rows, [key]))]
+        best = own[0] if len(own) == 1 else notes
+    renamed = [note for note in best if note[2] in wanted and best is not notes]
+    onsets = {onset for onset, *_ in renamed}
+    return renamed + [n for n in notes if n[0] not in onsets or n[2].lower().startswith("bad")]
 
 
 def _apply_events(raw: mne.io.BaseRaw, events: list[Note]) -> None:

@@ -47,7 +47,7 @@ def describe_recording(recording: Recording, settings: Preprocessing) -> str:
         trials = trial_markers(recording.markers, find_classes([recording], settings))
         rows["Classes"] = describe_counts(count_names([trials]), _MOST_LISTED)
     except ValueError as error:
-        rows["Classes"] = f"none chosen. {str(error).removeprefix(f'In {recording.name}: ')}"
+        rows["Classes"] = f"none chosen. {str(error).removeprefix(f'{recording.name}: ')}"
     return "\n".join([recording.name, *(f"  {f'{key}:':10}{text}" for key, text in rows.items())])
 
 

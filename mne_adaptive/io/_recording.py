@@ -125,13 +125,14 @@ def open_recording(source: Any, settings: Preprocessing, wanted: Sequence[str] =
     else:
         path = Path(source).expanduser()
         name = str(path)
+    wanted = [*(settings.events or ()), *wanted]
     with naming(name):
         inst = source.copy() if path is None else open_file(path, settings.picks or ())
         if path is not None and (root := bids_root(path)):
-            apply_sidecars(inst, path, root)
+            apply_sidecars(inst, path, root, wanted)
         if isinstance(inst, mne.BaseEpochs) and not len(inst.load_data()):
             raise ValueError("The Epochs hold no trials. See their drop_log for why.")
-        return _examine(name, inst, settings, [*(settings.events or ()), *wanted])
+        return _examine(name, inst, settings, wanted)
 
 
 def _examine(name: str, inst: Any, settings: Preprocessing, wanted: Sequence[str]) -> Recording:

@@ -32,14 +32,19 @@ def open_runs(
     if not sources:
         raise ValueError("There are no files to read. Pass a path, or a list of paths.")
     recordings = [open_recording(source, settings, classes) for source in sources]
-    # A mistyped name would leave the channel in, unnoticed.
-    for word in () if classes else settings.exclude:
+    if not classes:
+        check_exclude(recordings, settings)
+    return recordings
+
+
+def check_exclude(recordings: Sequence[Recording], settings: Preprocessing) -> None:
+    """A mistyped name would leave the channel in, unnoticed."""
+    for word in settings.exclude:
         if not any(find_rows(recording.inst.info, word)[0] for recording in recordings):
             raise ValueError(
                 f"{file_names(recordings)}: There is no channel {quote_names([word])} to exclude. "
                 f"Available: {quote_names(recordings[0].inst.ch_names)}."
             )
-    return recordings
 
 
 def find_classes(
@@ -62,8 +67,8 @@ def find_classes(
             check_classes(known, counts)
         return list(known) or choose_classes(runs, wanted, least)
     except ValueError as error:
-        place = f"{file_names(recordings)}, the {role} files" if role else file_names(recordings)
-        raise ValueError(f"In {place}: {error}") from None
+        place = f"In {file_names(recordings)}, the {role} files" if role else file_names(recordings)
+        raise ValueError(f"{place}: {error}") from None
 
 
 def with_trials(recordings: Sequence[Recording], classes: Sequence[str]) -> list[Recording]:

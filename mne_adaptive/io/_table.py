@@ -33,6 +33,8 @@ _NO_SIGNAL = re.compile(
     r"|event (date|duration)|marker ?(index|type)|.*\b(delta|theta|alpha|beta|gamma)\b",
     re.IGNORECASE,
 )
+# The columns of a Ganglion, a Cyton and a Cyton with Daisy, and how many of them are EEG.
+_BRAINFLOW = {15: 4, 24: 8, 32: 16}
 _FIX_RATE = "Add a column of time stamps, or a first line such as: # Sample rate = 250"
 
 
@@ -40,10 +42,10 @@ def read_table(path: Path) -> mne.io.BaseRaw:
     preamble, columns = read_columns(path)
     if not any(column.name for column in columns):
         columns = _name_openbci(preamble, columns)
-    declared = _RATE.search(preamble)
+    declared = _RATE.search("\n".join([preamble, *(f"{c.name}={c.values[0]}" for c in columns)]))
     rate = float(declared[1]) if declared else None
     stamps = _time_stamps(columns, rate)
-    columns = [c for c in columns if not _TIME.search(c.name)]
+    columns = [c for c in columns if not (_is_time(c) or _RATE.search(f"{c.name}=1"))]
     if stamps is not None and typical_step(stamps[np.isfinite(stamps)]) < 0:  # newest first
         stamps, columns = stamps[::-1], [replace(c, values=c.values[::-1]) for c in columns]
     signals = [c for c in columns if not c.is_text and not _is_named_by_fraction(c)]
@@ -66,13 +68,17 @@ def read_table(path: Path) -> mne.io.BaseRaw:
 
 
 def _name_openbci(preamble: str, columns: list[Column]) -> list[Column]:
-    """Before its version 5, the OpenBCI GUI wrote no header."""
-    if "openbci" not in preamble.lower():
+    """The OpenBCI GUI wrote no header before its version 5, and its BrainFlow files have none."""
+    last = []
+    if "openbci" in preamble.lower():
+        stated = re.search(r"channels\W*(\d+)", preamble)
+        n_eeg = int(stated[1]) if stated else max(n for n in (1, 4, 8, 16) if n < len(columns))
+    elif len(columns) in _BRAINFLOW and _is_time(columns[-2]):
+        n_eeg, last = _BRAINFLOW[len(columns)], ["Timestamp", "Marker"]
+    else:
         raise UnreadableError("it has no header. Add a first row that names the columns")
-    stated = re.search(r"channels\W*(\d+)", preamble)
-    n_eeg = int(stated[1]) if stated else max(n for n in (1, 4, 8, 16) if n < len(columns))
     names = ["Sample Index", *(f"EXG Channel {k}" for k in range(n_eeg))]
-    names += [f"Aux {k}" for k in range(len(columns) - len(names))]
+    names += [f"Aux {k}" for k in range(len(columns) - len(names) - len(last))] + last
     return [
         Column("Time" if column.is_text else name, column.values)
         for name, column in zip(names, columns, strict=True)
@@ -86,9 +92,18 @@ def _name_and_unit(header: str) -> tuple[str, str]:
     return (found[1], unit) if found and is_unit else (header, "")
 
 
+def _is_time(column: Column) -> bool:
+    """By its name, or because it rises by fractions from row to row, as no signal does."""
+    if _TIME.search(column.name):
+        return True
+    values = np.zeros(0) if column.is_text else column.values[np.isfinite(column.values)]
+    return bool((np.diff(values) > 0).sum() > 0.99 * len(column.values) and (values % 1).any())
+
+
 def _time_stamps(columns: list[Column], rate: float | None) -> Array | None:
-    """Seconds, from the first column of times that advances; numbers are preferred."""
-    for column in sorted((c for c in columns if _TIME.search(c.name)), key=lambda c: c.is_text):
+    """Seconds, from the first column of times that advances; named numbers are preferred."""
+    clocks = filter(_is_time, columns)
+    for column in sorted(clocks, key=lambda c: (not _TIME.search(c.name), c.is_text)):
         times = read_clock(column.values) if column.is_text else column.values
         known = times[np.isfinite(times)]
         step = abs(typical_step(known))

@@ -36,15 +36,15 @@ def read_text(path: Path) -> str:
     if is_spreadsheet(content):
         raise UnreadableError("it is a spreadsheet, not text. Save it as CSV UTF-8")
     try:
-        return content.decode(marked_encoding(content) or "utf-8").translate(_INVISIBLE)
+        text = content.decode(marked_encoding(content) or "utf-8").translate(_INVISIBLE)
     except UnicodeDecodeError:
         text = content.decode("cp1252", "replace")
-    if any(not letter.isascii() for letter in set(text) - _UNAMBIGUOUS):
-        warn(
-            f"{path.name} is not UTF-8, and is read as Windows-1252. If names look wrong, save "
-            "it as CSV UTF-8."
-        )
-    return text
+        if any(not letter.isascii() for letter in set(text) - _UNAMBIGUOUS):
+            warn(
+                f"{path.name} is not UTF-8, and is read as Windows-1252. If names look wrong, "
+                "save it as CSV UTF-8."
+            )
+    return text.replace("\xa0", " ")  # or one pasted marker would be a class of its own
 
 
 def clean_cell(cell: str) -> str:

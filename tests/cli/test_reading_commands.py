@@ -66,6 +66,9 @@ def test_calibrate_takes_the_readers_channels_or_the_picks(run):
     ]:
         run(f"calibrate a.edf -o d.h5 --overwrite {flags}" + QUICK)
         assert ma.read_decoder("d.h5").ch_names_ == channels
+    assert "3 channels, without FC5, Cz (not calibrated), Marker" in run("decode d.h5 a.edf")
+    printed = run("decode d.h5 a.edf --exclude C4 --overwrite")
+    assert "2 channels" in printed and "are left out: C4" in printed
 
 
 @pytest.mark.parametrize("names", [("hand, left", "hand, right"), ("S  1", "S  2"), ("é:1", "ü;2")])

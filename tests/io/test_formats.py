@@ -153,6 +153,19 @@ def test_bids_tables_give_events_types_and_bad_channels(session, tmp_path):
     session.check(read(path.parent / ".." / "eeg" / path.name))
 
 
+def test_bids_events_are_named_from_the_column_that_has_them(session, tmp_path):
+    pytest.importorskip("mne_bids")
+    path = write_bids(tmp_path, session)
+    rows = zip(CUES / RATE, session.labels((11, 12)), session.labels(), strict=True)
+    lines = [f"{t}\t0\tcue\t{code}\t{side}\t{1 + (t > 9)}" for t, code, side in rows]
+    header = "onset\tduration\ttrial_type\tvalue\tside\tblock"
+    next(path.parent.glob("*events.tsv")).write_text("\n".join([header, *lines]))
+    for names in [("cue/11", "cue/12"), (11, 12), ("left", "right")]:
+        session.check(read(path, events=names), names)
+    with pytest.raises(ValueError, match="Unknown event 1, 2"):
+        read(path, events=[1, 2])
+
+
 def test_bids_calibrates_on_the_first_session_or_else_run(session, tmp_path):
     days = [write_bids(tmp_path, session, ses=s, run=r) for s in (2, 10) for r in (1, 2)]
     runs = [write_bids(tmp_path, session, "02", run=run) for run in (1, 2, 3)]

@@ -45,6 +45,8 @@ STIMS = {
     "second channel": (lambda s: {"STI 014": s.codes((64, 64)), "STI 015": s.codes()}, (1, 2)),
     "twice": (lambda s: {"A": s.codes(), "B": np.roll(s.codes(), 1)}, (1, 2)),
     "lines": (lambda s: {"STI001": s.codes((5, 0)), "STI101": s.codes()}, (1, 2)),
+    "bits at 5 V": (lambda s: {"STI 001": s.codes((5, 5)), "STI 014": s.codes((1, 5))}, (1, 5)),
+    "1 on every trial": (lambda s: {"STI 014": s.codes((1, 1)), "STI 015": s.codes()}, (1, 2)),
     "unused input": (lambda s: {"STI": s.codes(), "DIN": s.noise()}, (1, 2)),
 }
 

@@ -44,6 +44,8 @@ FORMS = {
     "row numbers": table({"": range(N_TIMES), "time": SECONDS, **EEG, "stim": CODES * 1.0}),
     "milliseconds": table({"Time (ms)": SECONDS * 1000, **EEG, "Trigger": CODES}, "\t"),
     "clock past midnight": table({"Time": CLOCK, **EEG, "Event": [c or "" for c in CODES]}),
+    "times as the index": table({"": SECONDS, **EEG, "Marker": CODES}),
+    "rate as a column": table({**EEG, "Marker": CODES, "sfreq": [RATE] * N_TIMES}),
     "stated rate": "# Sample rate = 100\n" + table({**EEG, "Marker": CODES}),
     "stamps in bursts": table(
         {"ts": 1.6e9 + np.ceil(SECONDS / 0.12) * 0.12, **EEG, "Marker": CODES}
@@ -72,7 +74,8 @@ def test_every_form_gives_the_same_trials(tmp_path, form):
 def test_words_mark_trials(tmp_path, encoding):
     names = ("Füße", "hand, right")
     words = [f'"{names[code - 1]}"' if code else "" for code in CODES]
-    path = written(tmp_path, table({"time": SECONDS, **EEG, "note": words}), encoding)
+    text = table({"time": SECONDS, **EEG, "note": words}).replace(" ", "\xa0", 1)
+    path = written(tmp_path, text, encoding)
     SESSION.check(read(path), names)
 
 
@@ -95,6 +98,9 @@ def test_openbci_text_old_and_new(tmp_path):
     SESSION.check(read(written(tmp_path, top + text)), (1, 2), names)
     raw = ma.io.read_recording(written(tmp_path, top + table(columns, ", ").partition("\n")[2]))
     np.testing.assert_allclose(raw.get_data("eeg", units="uV"), SESSION.microvolts, atol=1e-3)
+    brainflow = dict(enumerate([*list(columns.values())[:5], *[ZEROS] * 8, UNIX, CODES]))
+    text = table(brainflow, "\t").partition("\n")[2]
+    SESSION.check(read(written(tmp_path, text)), (1, 2), names)
 
 
 def test_what_a_headband_computed_is_no_eeg(tmp_path):
