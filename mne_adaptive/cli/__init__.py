@@ -3,6 +3,7 @@
 import argparse
 import io
 import os
+import re
 import sys
 import warnings
 from collections.abc import Sequence
@@ -14,9 +15,23 @@ from . import _calibrate, _compare, _decode, _drift, _inspect, _spell, _stream, 
 __all__ = ["main"]
 
 _COMMANDS = (_inspect, _compare, _study, _drift, _calibrate, _decode, _spell, _stream)
+# A shortened flag, as --st for --step, keeps its meaning although one of these begins alike.
+_YIELDING = {"--exclude", "--save", "--source-id", "--sources", "--stim-channel"}
 
 
 class _Parser(argparse.ArgumentParser):
+    def parse_known_args(self, args: Any = None, namespace: Any = None) -> Any:
+        flags = set(re.findall(r"--[\w-]+", self.format_usage()))
+
+        def spell_out(word: str) -> str:
+            start, *value = word.partition("=")
+            meant = [flag for flag in flags - _YIELDING if flag.startswith(start)]
+            is_short = start.startswith("--") and start not in flags and len(meant) == 1
+            return "".join(meant + value) if is_short and len(start) > 2 else word
+
+        words = sys.argv[1:] if args is None else args
+        return super().parse_known_args(list(map(spell_out, words)), namespace)
+
     def error(self, message: str) -> NoReturn:
         self.exit(2, f"{self.prog}: error: {message}. See {self.prog} --help.\n")
 

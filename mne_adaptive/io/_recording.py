@@ -12,9 +12,10 @@ import numpy as np
 from .._data import _segments
 from .._data._agreement import unapplied_notices
 from .._data._classes import count_names
+from .._data._kinds import DESCRIPTIONS
 from .._data._markers import collect_markers
 from .._data._montage import find_positions
-from .._data._picks import brain_rows, choose_channels
+from .._data._picks import brain_rows, choose_channels, describe_reasons
 from .._data._stim import Marker
 from .._data._survey import retype, survey
 from .._data._units import EEG_VOLTS
@@ -52,6 +53,12 @@ class Recording:
     def use(self, rows: Sequence[int]) -> None:
         """Decode these channels, which another recording chose."""
         self.rows = list(rows)
+        reasons = {name: self.left_out.get(name, "") for name in self.channels}
+        if others := {name: why for name, why in reasons.items() if why in DESCRIPTIONS.values()}:
+            warn(
+                f"The calibration uses channels that seem not to record the brain: "
+                f"{describe_reasons(others)}. They can give the class away."
+            )
         unused = [name for row, name in enumerate(self.inst.ch_names) if row not in self.rows]
         self.left_out = {name: self.left_out.get(name, "not calibrated") for name in unused}
 

@@ -92,9 +92,8 @@ def _signal_stream(streams: list[Stream], picks: Collection[Any]) -> list[Stream
     likely = [s for s in signals if kind_by_name(_field(s["info"], "type")) is None]
     parts = sorted(named or typed or likely, key=lambda stream: stream["time_stamps"][0])
     if not parts:
-        raise UnreadableError(
-            f"it has no EEG stream with samples, only: {quote_names([*map(name, streams)])}"
-        )
+        others = quote_names([*map(name, streams)]) or "no streams at all"
+        raise UnreadableError(f"it has no EEG stream with samples; it holds {others}")
     in_turn = all(
         a["time_stamps"][-1] < b["time_stamps"][0] for a, b in zip(parts, parts[1:], strict=False)
     )

@@ -29,7 +29,8 @@ def test_without_files_it_simulates_and_says_so(capsys):
     assert main(["compare", "--report", "out.html"]) == 0
     printed = capsys.readouterr().out
     assert all(word in printed for word in ("simulation", "static", "label-free"))
-    assert "What changed" in Path("out.html").read_text(encoding="utf-8")
+    report = Path("out.html").read_text(encoding="utf-8")
+    assert "Scalp maps" in report and "there are no maps" not in report
 
 
 def test_edf_stim_channel_and_epochs_score_alike(raws, files):
@@ -56,9 +57,9 @@ def test_positions_come_from_names(raws, capsys, form, has_maps):
     for k, raw in enumerate(raws):
         raw.set_montage(None).rename_channels(lambda name: form.format(name.capitalize()))
         raw.save(f"{k}_raw.fif")
-    scores("0_raw.fif", "1_raw.fif", "--report", "r.html")
+    scores("0_raw.fif", "1_raw.fif", *([] if has_maps else ["--report", "r.html"]))
     assert ("No scalp maps" not in capsys.readouterr().out) == has_maps
-    assert ("What changed" in Path("r.html").read_text(encoding="utf-8")) == has_maps
+    assert has_maps or "there are no maps" in Path("r.html").read_text(encoding="utf-8")
 
 
 @pytest.mark.parametrize(
@@ -111,8 +112,8 @@ def test_calibrate_then_decode(files, raws, date):
 
 def test_study_reports_failures_and_resumes(files, capsys):
     Path("m.csv").write_text("subject,calibration,test\n=a,{},{}\nb,x.edf,y.edf".format(*files))
-    for _ in range(2):
-        assert main(["study", "m.csv", "--csv", "s.csv", "--report", "s.html"]) == 1
+    for output in (["--csv", "s.csv"], ["--report", "s.html"]):
+        assert main(["study", "m.csv", *output]) == 1
     printed = capsys.readouterr().out
     assert "Failed: b: There is no file" in printed
     assert printed.count("Reused") == 1

@@ -66,7 +66,9 @@ def test_calibrate_takes_the_readers_channels_or_the_picks(run):
     ]:
         run(f"calibrate a.edf -o d.h5 --overwrite {flags}" + QUICK)
         assert ma.read_decoder("d.h5").ch_names_ == channels
-    assert "3 channels, without FC5, Cz (not calibrated), Marker" in run("decode d.h5 a.edf")
+    printed = run("decode d.h5 a.edf")
+    assert "3 channels, without FC5, Cz (not calibrated), Marker" in printed
+    assert "seem not to record the brain: EOG (eye)" in printed
     printed = run("decode d.h5 a.edf --exclude C4 --overwrite")
     assert "2 channels" in printed and "are left out: C4" in printed
 
@@ -100,12 +102,12 @@ def test_a_format_that_cannot_hold_a_name_is_refused_before_the_work(run):
 
 def test_decode_scores_itself_and_saves_no_flag_of_one_run(run):
     two_days()
-    run("calibrate 1_raw.fif -o d.h5" + QUICK)
+    run("calibrate 1_raw.fif -o d.h5 --e left right" + QUICK)  # not --exclude
     printed = run("decode d.h5 -o out.csv 2_raw.fif")
     pairs = zip(rows("out.csv"), Session(2).labels(), strict=True)
     right = sum(row["label"] == label for row, label in pairs)
     assert f"Accuracy: {right / 12:.3f} ({right} of 12 trials)" in printed
-    assert "Accuracy" not in run("decode d.h5 2_raw.fif --step 1 --save later.h5")
+    assert "Accuracy" not in run("decode d.h5 2_raw.fif --st=1 --save later.h5")
     assert len(ma.read_decoder("later.h5").run(Session(3).raw())) == 12
 
 
