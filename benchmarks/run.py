@@ -13,6 +13,7 @@ import warnings
 from importlib.metadata import version
 from pathlib import Path
 
+import drift
 import erp
 import kalman
 import label_switch
@@ -20,9 +21,13 @@ import latency
 import matplotlib
 import mne
 import motor
+import motor_harm
+import motor_speed
+import reading
 import recordings
 import simulated
 import speed
+import speller
 import start_up
 import streaming
 import validation
@@ -47,10 +52,20 @@ def machine():
 
 REAL = {
     "motor": motor.against_peers,
+    "motor-calibration": motor.calibration_errors,
+    "motor-rest": motor_harm.resting,
+    "motor-shares": motor_harm.class_shares,
+    "motor-adapt": motor_harm.adapting_on_rest,
+    "motor-speed": motor_speed.ratios,
+    "motor-life": motor_speed.long_life,
     "example": lambda: motor.example(RESULTS / "example.png"),
     "motor-artefacts": motor.artefacts,
     "spatial-filters": lambda: motor.paper_comparison(RESULTS / "spatial-filters.png"),
     "erp": erp.against_peers,
+    "speller": speller.against_peers,
+    "speller-stopping": speller.early_stopping,
+    "drift-step": drift.tripled_gain,
+    "regions": drift.regions,
     "kalman-protocol": kalman.slides_protocol,
     "block-effect-rest": validation.resting,
 }
@@ -60,6 +75,10 @@ SYNTHETIC = {
     "erp-simulated": erp.lecture_size,
     "label-switch": label_switch.table,
     "block-effect": validation.simulated,
+    "drift-alarms": drift.false_alarms,
+    "drift-kinds": drift.kinds,
+    "speller-cost": speller.cost,
+    "reading": reading.table,
     "speed": speed.against_peers,
     "scaling": speed.scaling,
     "stream": streaming.table,
