@@ -62,20 +62,20 @@ def calibration_error(found):
 
 
 @cache
-def _from_others(people, k, **options):
+def _from_others(people, k):
     others = [epochs for j, person in enumerate(people()) if j != k for epochs in person]
     groups = np.repeat(range(len(others)), [len(epochs) for epochs in others])
-    return ma.MotorImageryDecoder(**options).fit(others, groups=groups)
+    return ma.MotorImageryDecoder().fit(others, groups=groups)
 
 
 @cache
-def replays(name, start, **options):
+def replays(name, start):
     own_labels, others, sources = STARTS[start]
 
     def calibrate(own, people, k):
-        decoder = ma.MotorImageryDecoder(sources=sources, **options)
+        decoder = ma.MotorImageryDecoder(sources=sources)
         if others:
-            decoder = copy.deepcopy(_from_others(people, k, **options))
+            decoder = copy.deepcopy(_from_others(people, k))
         if own_labels:
             (decoder.partial_fit if others else decoder.fit)(own, joined_labels(own))
         return lambda test: ma.replay(decoder, test).probabilities

@@ -3,18 +3,31 @@
 import erp
 import mne
 import motor
-import numpy as np
+import motor_harm
 import pytest
-from helpers import assert_same, csp_lda, make_stream
+from helpers import assert_same, make_stream
 
 import mne_adaptive as ma
 from mne_adaptive.cli import main
 
 
-def test_motor_decoder_beats_frozen_csp(real):
-    ours = [ma.replay(ma.MotorImageryDecoder().fit(a), b).accuracy for a, b in real.motor_pairs()]
-    frozen = [csp_lda().fit(a).score(b) for a, b in real.motor_pairs()]
-    assert np.mean(ours) > np.mean(frozen) + 0.05
+@pytest.mark.parametrize(
+    ("pairs", "start", "peer"),
+    [
+        ("Graz, days 1–3 → 4, 5", "Own calibration", 0.734),  # pyRiemann, looking ahead
+        ("PhysioNet, both ways", "Own calibration", 0.664),  # pyRiemann, causal
+        ("PhysioNet, both ways", "Sources only", 0.664),
+    ],
+)
+def test_motor_decoder_beats_its_peer_and_knows_when_it_is_unsure(real, pairs, start, peer):
+    replays = motor.replays(pairs, start)
+    assert motor.accuracies(replays).mean() > peer
+    assert motor.calibration_error(replays) < 0.07
+
+
+def test_adapting_adds_under_3_points_of_false_commands(real):
+    *frozen, adapting = motor_harm.false_commands("motor")
+    assert adapting < min(frozen) + 0.03
 
 
 @pytest.mark.filterwarnings("ignore:Channels are flat")
@@ -55,4 +68,6 @@ def test_compare_on_subject_7(real, tmp_path):
         )
         == 0
     )
-    assert "What changed" in report.read_text(encoding="utf-8")
+    text = report.read_text(encoding="utf-8")
+    assert "Scalp maps" in text
+    assert "there are no maps" not in text

@@ -97,6 +97,11 @@ def lead_fields(layout: Layout, sites: Sequence[Sequence[str]]) -> tuple[Array, 
 def _sensors(info: mne.Info) -> tuple[Any, Array]:
     """The channels that have a place, moved about the usual head; and which they are."""
     types, info = np.array(info.get_channel_types()), info.copy()
+    if 2 * np.isin(types, ["eeg", "mag", "grad"]).sum() <= len(types):
+        raise ValueError(
+            f"sources models EEG and MEG, not channels of type {', '.join(np.unique(types))}."
+            " Pick others, or calibrate without sources."
+        )
     known = np.array([has_position(channel) for channel in info["chs"]])
     eeg, meg = types == "eeg", np.isin(types, ["mag", "grad"]) & known
     points = np.array([channel["loc"][:3] for channel in info["chs"]])

@@ -176,6 +176,11 @@ class MotorImageryDecoder(Decoder):
         layout, (classes, indices) = trials.layout, calibration.classes()
         reader, every = Input.of(layout, trials.data, self.n_delays), np.arange(len(trials))
         members = [every] if groups is None else [every[groups == g] for g in np.unique(groups)]
+        if all(np.ptp(indices[own]) == 0 for own in members):
+            raise ValueError(
+                "Each group holds one class, so centring it would remove what tells the classes "
+                "apart. Let groups name each trial's person or day."
+            )
         centres, parts = zip(*(_centred(reader, trials, own) for own in members), strict=True)
         centre, head = centres[0], self._head(layout, classes, reader, centres[0])
         scores = np.zeros((len(trials), len(classes)))

@@ -1,6 +1,7 @@
 """What the motor decoder promises, on small simulations."""
 
 import pickle
+from pathlib import Path
 
 import mne
 import numpy as np
@@ -57,6 +58,9 @@ def test_positions_come_from_the_montage_else_from_the_names(people):
         ma.replay(sourced(), today.set_montage(None))
     with pytest.raises(ValueError, match="an array does not carry"):
         ma.replay(sourced(), today.get_data())
+    implanted = mne.create_info(today.ch_names, 64, "ecog")
+    with pytest.raises(ValueError, match="of type ecog"):
+        ma.replay(sourced(info=implanted), today.get_data())
 
 
 @pytest.mark.parametrize(
@@ -152,6 +156,22 @@ def test_labels_after_other_people_do_not_hurt(people):
     for part in own[:6], own[6:]:
         decoder.partial_fit(part, labels(part))
         assert ma.replay(decoder, today).accuracy > before - 0.04
+
+
+def test_groups_of_one_class_are_refused(days):
+    with pytest.raises(ValueError, match="Each group holds one class"):
+        ma.MotorImageryDecoder().fit(days[0], groups=labels(days[0]))
+
+
+@pytest.mark.parametrize("name", ["motor", "motor_groups"])
+def test_a_version_1_decoder_follows_new_gains_within_a_few_trials(name):
+    folder = Path(__file__).parents[1] / "data" / "v1"
+    decoder = ma.read_decoder(folder / f"{name}.h5").reset()
+    X = np.tile(np.load(folder / "expected.npz")["signal"], (3, 1, 1))[:30]
+    jumped = X * np.array([[2.5], [0.5], [1.0], [0.4]])
+    usual = ma.replay(decoder, X).probabilities[10:]
+    assert np.abs(decoder.predict_proba(jumped)[10:] - usual).mean() > 0.2
+    assert np.abs(ma.replay(decoder, jumped).probabilities[10:] - usual).mean() < 0.1
 
 
 def test_noise_gets_cautious_probabilities(people):
