@@ -92,10 +92,10 @@ def beyond_sampling(first: Array, second: Array) -> bool:
     return bool(np.sum((second.mean(axis=0) - first.mean(axis=0)) ** 2) > _SAMPLING * expected)
 
 
-def change_points(covs: Array, coordinates: Array, levels: Array) -> list[int]:
+def change_points(covs: Array, coordinates: Array, levels: Array, overlap: int) -> list[int]:
     """Seek steps in the main directions of variation, and in each channel."""
     components = principal_components(coordinates, _N_COMPONENTS)
-    return find_steps(np.hstack([components, np.log(powers(covs)), levels]))
+    return find_steps(np.hstack([components, np.log(powers(covs)), levels]), overlap)
 
 
 def changed_sources(before: Array, after: Array, subspace: Subspace) -> tuple[Array, Array]:

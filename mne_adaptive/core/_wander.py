@@ -7,6 +7,7 @@ nearly independent under all of them, which makes each likelihood a sum.
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 from scipy import fft, ndimage, special, stats
@@ -17,7 +18,7 @@ from ._linalg import TINY, Array
 _SLOW_SIZES = np.geomspace(0.01, 1000, 11)
 _N_MEMORIES = 8
 # Averaging neighbours into this many blocks absorbs any short memory, whatever its form.
-N_BLOCKS = 16
+_N_BLOCKS = 16
 # How many directions vary is read from the slowest cosines, which are most like the mean.
 _N_SLOWEST = 5
 # So few cosines can miss a strong direction, so no more than this many are believed.
@@ -25,8 +26,9 @@ _MOST_DIRECTIONS = 12.0
 # Fewer trials in a row are an artefact, not a state.
 SHORTEST_STATE = 4
 _SHORTEST_STRETCH = 15  # trials; fewer show too little of their own noise
+_BATCH = 2**15  # values transformed at once: about what a processor's cache holds
 _SPIKE = 3.0  # standard deviations from the running median
-LEVEL = 0.05
+_LEVEL = 0.05  # of false steps, over all places and columns
 # A step and a noise that are fitted together make a smooth swing look like a step, so the
 # chi-squared limit alone is passed by a tenth of slow AR(1) series. This factor makes it 1%.
 _STEP_CAUTION = 1.6
@@ -40,11 +42,12 @@ class _Noises:
     sizes: Array
     correlations: Array  # of the slow part, between neighbours
 
-    @classmethod
-    def of(cls, length: int) -> "_Noises":
+    @staticmethod
+    @lru_cache
+    def of(length: int) -> "_Noises":
         """Memories reach far past the series' length, where all look like a random walk."""
         sizes, memories = np.meshgrid(_SLOW_SIZES, np.geomspace(1, 4 * length, _N_MEMORIES))
-        return cls(np.append(0, sizes), np.append(0, np.exp(-1 / memories)))
+        return _Noises(np.append(0, sizes), np.append(0, np.exp(-1 / memories)))
 
     def spectra(self, length: int) -> Array:
         """The variance of each cosine but the constant, shape (n_noises, length - 1)."""
@@ -64,7 +67,7 @@ def _cosines(series: Array) -> Array:
 def _count_directions(cosines: Array) -> float:
     """Satterthwaite's (tr Σ)² / tr Σ², from products of different cosines."""
     gram = cosines[:_N_SLOWEST] @ cosines[:_N_SLOWEST].T
-    pairs = np.triu_indices(len(gram), 1)
+    pairs = ~np.tri(len(gram), dtype=bool)
     count = np.outer(gram.diagonal(), gram.diagonal())[pairs].sum() / (
         np.sum(gram[pairs] ** 2) + TINY
     )
@@ -77,8 +80,9 @@ def shift_test(first: Array, second: Array) -> tuple[float, float]:
     Both have the shape (n_trials, n_features). Return the distance, as a multiple of
     the one to expect from a second run of the same process, and its p-value.
     """
-    n_blocks = min(N_BLOCKS, len(first))
-    blocks = np.array([block.mean(axis=0) for block in np.array_split(first, n_blocks)])
+    n_blocks = min(_N_BLOCKS, len(first))
+    sizes = len(first) // n_blocks + (np.arange(n_blocks) < len(first) % n_blocks)
+    blocks = np.add.reduceat(first, sizes.cumsum() - sizes) / sizes[:, None]
     cosines, shift = _cosines(blocks), second.mean(axis=0) - first.mean(axis=0)
     size, length_ratio = float(np.linalg.norm(shift)), len(second) / len(first)
     if size == 0:
@@ -97,7 +101,7 @@ def _judge(size: float, cosines: Array, length_ratio: float) -> tuple[float, flo
     scales = np.mean(np.sum(cosines**2, axis=1) / spectra, axis=1) + _ROUNDING
     weights = special.softmax(-directions / 2 * np.log(scales[:, None] * spectra).sum(axis=1))
     expected = scales * sum(noises.variance_of_mean(n_blocks * r) for r in (1, length_ratio))
-    p_values = stats.f.sf(size**2 / expected, directions, directions * len(cosines))
+    p_values = special.fdtrc(directions, directions * len(cosines), size**2 / expected)
     return size / float(np.sqrt(weights @ expected)), float(min(weights @ p_values, 1))
 
 
@@ -111,23 +115,23 @@ def _despiked(series: Array) -> Array:
 def _step_evidence(series: Array) -> tuple[Array, Array]:
     """For each column, twice the log likelihood ratio of its best step, and its place."""
     n = len(series)
-    cosines, spectra = _cosines(series), _Noises.of(n).spectra(n)
+    cosines, spectra = np.ascontiguousarray(_cosines(series).T), _Noises.of(n).spectra(n)
     # Cosine j of a step before trial k is sin(π j k / n) / lengths[j].
     lengths = np.sqrt(2 * n) * np.sin(np.pi * np.arange(1, n) / (2 * n))
-    places = np.arange(SHORTEST_STATE, n - SHORTEST_STATE + 1)
-    without, within, found = [], [], []
-    for spectrum in spectra:
-        overlaps = fft.dst(cosines / (spectrum * lengths)[:, None], 1, axis=0)[places - 1] / 2
-        weights = np.append(0, 1 / (spectrum * lengths**2))
-        norms = (weights.sum() - fft.fft(weights).real[places]) / 2
-        explained = overlaps**2 / norms[:, None]
-        total = np.sum(cosines**2 / spectrum[:, None], axis=0) + TINY
-        left = np.maximum(total - explained.max(axis=0), total * 1e-12)
-        without.append((n - 1) * np.log(total) + np.log(spectrum).sum())
-        within.append((n - 1) * np.log(left) + np.log(spectrum).sum())
-        found.append(places[explained.argmax(axis=0)])
-    best = np.argmin(within, axis=0), np.arange(series.shape[1])
-    return np.min(without, axis=0) - np.array(within)[best], np.array(found)[best]
+    weights = np.pad(1 / (spectra * lengths**2), [(0, 0), (1, 0)])
+    norms = weights.sum(axis=1, keepdims=True) - fft.fft(weights).real
+    places, size = slice(SHORTEST_STATE - 1, n - SHORTEST_STATE), max(_BATCH // cosines.size, 1)
+    explained, found = [], []
+    for batch in (slice(k, k + size) for k in range(0, len(spectra), size)):
+        overlaps = fft.dst(cosines / (spectra[batch, None] * lengths), 1)[..., places]
+        gains = overlaps**2 / (2 * norms[batch, None, 1:][..., places])
+        explained.append(gains.max(axis=2))
+        found.append(SHORTEST_STATE + gains.argmax(axis=2))
+    total = (1 / spectra) @ cosines.T**2 + TINY
+    left = np.maximum(total - np.vstack(explained), total * 1e-12)
+    without, within = (n - 1) * np.log([total, left]) + np.log(spectra).sum(axis=1)[:, None]
+    best = within.argmin(axis=0), np.arange(len(cosines))
+    return without.min(axis=0) - within[best], np.vstack(found)[best]
 
 
 def _ever_shorter(start: int, stop: int) -> Iterator[list[tuple[int, int]]]:
@@ -139,8 +143,23 @@ def _ever_shorter(start: int, stop: int) -> Iterator[list[tuple[int, int]]]:
             yield list(zip(edges, edges[2:], strict=False))
 
 
-def find_steps(series: Array) -> list[int]:
-    """Find the rows at which some column of (n_trials, n_series) steps to a new level."""
+def _placed(values: Array, near: int, overlap: int) -> int:
+    """The row at which a step lies that every ``overlap``-th row shows at ``near``."""
+    before, after = np.median(
+        values[::overlap][near - SHORTEST_STATE : near + SHORTEST_STATE].reshape(2, -1), axis=1
+    )
+    rows = np.arange((near - 1) * overlap, near * overlap + 1)
+    misfit = np.cumsum(np.abs(values[rows] - before) - np.abs(values[rows] - after))
+    return int(rows[misfit[:-1].argmin() + 1])
+
+
+def find_steps(rows: Array, overlap: int) -> list[int]:
+    """Find the rows at which some column of (n_trials, n_series) steps to a new level.
+
+    Where a moment lies in ``overlap`` trials, a blink looks like a state and a step like
+    wandering. So steps are sought in every ``overlap``-th trial, from each start in turn.
+    """
+    series = rows[: len(rows) // overlap * overlap].reshape(-1, overlap * rows.shape[1])
     series = _despiked(series) if len(series) >= 2 * SHORTEST_STATE else series
 
     def split(start: int, stop: int) -> list[int]:
@@ -150,10 +169,13 @@ def find_steps(series: Array) -> list[int]:
             found = []
             for begin, end in stretches:
                 evidence, places = _step_evidence(series[begin:end])
-                found.append((evidence.max(), begin + int(places[evidence.argmax()])))
-            strongest, place = max(found)
-            if strongest >= _STEP_CAUTION * stats.chi2.isf(LEVEL / series.size / len(found), 1):
-                return [*split(start, place), place, *split(place, stop)]
+                column = evidence.argmax()
+                found.append((evidence[column], begin + int(places[column]), column))
+            strongest, place, column = max(found)
+            if strongest >= _STEP_CAUTION * special.chdtri(1, _LEVEL / series.size / len(found)):
+                first, column = divmod(int(column), rows.shape[1])
+                row = first + _placed(rows[first:, column], place, overlap)
+                return [*split(start, place), row, *split(place, stop)]
         return []
 
     return split(0, len(series))

@@ -46,6 +46,14 @@ def trial_spans(X: Any) -> Array | None:
     return np.concatenate(spans).round(7)
 
 
+def count_overlapping(X: Any) -> int:
+    """In how many trials one moment usually lies; 1 if the times are unknown."""
+    spans = trial_spans(X)
+    if spans is None or not len(steps := np.diff(np.unique(spans[:, 0]))):
+        return 1
+    return max(round(np.ptp(spans[0]) / np.median(steps)), 1)
+
+
 def has_unknown_times(X: Any) -> bool:
     return is_mne(X) and not holds_raw(X) and any(map(_are_counted, as_sources(X)))
 
