@@ -9,7 +9,7 @@ from scipy import signal
 from mne_adaptive.evaluation import drift, region_scores
 from mne_adaptive.simulation import simulate_days
 
-N_RUNS = 300
+N_RUNS = 200
 
 
 def stationary_pair(seed, n_trials=(60, 60), n_channels=8, memory=0.0, wander=0.3, wanders="all"):

@@ -6,6 +6,7 @@ import numpy as np
 from scipy import stats
 
 from ..core._linalg import Array
+from ._statistics import LEVEL
 
 
 def class_scores(probabilities: Array | None, decisions: Array | None, n: int) -> Array | None:
@@ -57,7 +58,7 @@ class Auc:
         value, variance = self.value, self._variance(self.influences)
         # No AUC varies more than a share of the rarest class's trials.
         n = value * (1 - value) / variance if variance > 1e-20 else self._n_rarest
-        pull = stats.t.isf(0.025, self._n_rarest - 1) ** 2 / n
+        pull = stats.t.isf(LEVEL / 2, self._n_rarest - 1) ** 2 / n
         margin = np.sqrt(pull * value * (1 - value) + pull**2 / 4)
         low, high = np.clip((value + pull / 2 + np.array([-margin, margin])) / (1 + pull), 0, 1)
         return float(low), float(high)
@@ -70,6 +71,17 @@ class Auc:
         p_value = 2 * stats.t.sf(abs(self.value - other.value) / error, self._n_rarest - 1)
         # Never surer than a sign test that all the rarest class's trials agree in.
         return float(max(p_value, 2.0 ** (1 - self._n_rarest)))
+
+    def paired_interval(self, other: "Auc") -> tuple[float, float]:
+        """The 95% interval of this AUC less another decoder's on the same trials."""
+        if self._n_rarest < 2:
+            return -1.0, 1.0
+        variance = self._variance(self.influences - other.influences)
+        margin = stats.t.isf(LEVEL / 2, self._n_rarest - 1) * np.sqrt(variance)
+        if variance < 1e-20:  # this share of trials could differ, and yet none be seen
+            margin = 1 - LEVEL ** (1 / self._n_rarest)
+        lead = self.value - other.value
+        return float(max(lead - margin, -1)), float(min(lead + margin, 1))
 
     def chance_test(self) -> float:
         """The one-sided rank-sum test against guessing; over several classes, a cautious one."""

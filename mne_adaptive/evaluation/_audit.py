@@ -11,20 +11,15 @@ from ._splitters import label_runs, trial_labels
 from ._trial_facts import UNKNOWN_TIMES, has_unknown_times, loaded, trial_spans
 
 Folds = list[tuple[Array, Array]]
-_NOT_ARTEFACTS = {
-    "IGNORED",
-    "NO_DATA",
-    "TOO_SHORT",
-    "DROP DUPLICATE",
-    "MERGE DUPLICATE",
-}
+_NOT_ARTEFACTS = {"IGNORED", "NO_DATA", "TOO_SHORT", "EQUALIZED_COUNT"}
+_NOT_ARTEFACTS |= {"DROP DUPLICATE", "MERGE DUPLICATE"}
 
 
 class Finding(NamedTuple):
     """A mistake that :func:`audit` saw."""
 
     name: str
-    """``block_design``, ``overlap``, ``future``, ``imbalance``, ``rejected`` or ``unknown_times``."""
+    """``block_design``, ``overlap``, ``future``, ``imbalance``, ``rejected``, ``unknown_times``."""
     message: str
     """What was seen, and what to do."""
 
@@ -131,7 +126,7 @@ def _imbalance(labels: Array, scoring: Any) -> Iterator[Finding]:
 
 def _rejected(epochs: Any) -> Iterator[Finding]:
     logs = [entry for source in as_sources(epochs) for entry in source.drop_log]
-    n_rejected = sum(bool(set(entry) - _NOT_ARTEFACTS - {"EQUALIZED_COUNT"}) for entry in logs)
+    n_rejected = sum(bool(set(entry) - _NOT_ARTEFACTS) for entry in logs)
     if n_rejected:
         yield Finding(
             "rejected",

@@ -13,7 +13,7 @@ from ..core._linalg import Array
 from ..features._spectral import LogBandPower
 from ..online._pipeline import as_adaptive
 from ._splitters import LeaveOneBlockOut
-from ._statistics import chance_bound
+from ._statistics import LEVEL, chance_bound
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -133,10 +133,7 @@ def block_effect_test(
             )
         if estimator is None:  # band power learns nothing, so once will do for all folds
             bands = [band for band in _BANDS if band[1] <= raw.info["sfreq"] / 2]
-            trials, estimator = (
-                LogBandPower(bands).fit_transform(trials),
-                ShrinkageLDA(),
-            )
+            trials, estimator = LogBandPower(bands).fit_transform(trials), ShrinkageLDA()
 
         def accuracies(splitter: Any, labels: Array) -> Array:
             return np.array(
@@ -153,7 +150,7 @@ def block_effect_test(
         result = BlockEffectResult(
             {count: accuracies(shuffler, labels) for count, labels in fakes.items()},
             {count: accuracies(LeaveOneBlockOut(), fakes[count]) for count in counts if count > 1},
-            chance_bound(round(n_trials * _INDEPENDENT_SHARE), alpha=0.05 / len(counts)),
+            chance_bound(round(n_trials * _INDEPENDENT_SHARE), alpha=LEVEL / len(counts)),
         )
     with log_level(verbose):
         logger.info(result.verdict)

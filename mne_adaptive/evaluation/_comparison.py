@@ -9,12 +9,12 @@ import numpy as np
 from ..online._result import ReplayResult
 from ._comparison_report import comparison_report
 from ._drift import DriftResult, drift
-from ._modes import BASELINE_NOTE, Key, main_run
+from ._modes import BASELINE_NOTE, Key, main_runs
 from ._regions import RegionScores, score_regions
 from ._runs import Task, progress
 from ._scalp import REGIONS
 from ._statistics import chance_bound
-from ._table import Row, Tabular, html_notes, html_table, text_notes, text_table
+from ._table import Row, Tabular
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -39,7 +39,9 @@ class Comparison(Tabular):
         regression has ``r2``, and ``correlation`` with that interval, instead.
         ``p_value`` tests the score named in ``tested`` against the decoder's first
         run, or for a first run against the top row. It is paired, and Holm-corrected
-        over the table. ``p_chance`` tests against guessing, one-sided and uncorrected.
+        over the table. ``difference`` is the lead over that run, with the uncorrected
+        95% interval ``difference_ci_low`` and ``difference_ci_high``. ``p_chance``
+        tests against guessing, one-sided and uncorrected.
     results : dict of ReplayResult
         The decisions and the final estimator of each ``(decoder, mode)``.
     score : "balanced_accuracy" | "auc" | "r2"
@@ -74,7 +76,7 @@ class Comparison(Tabular):
     def regions(self) -> RegionScores:
         """Each decoder's most nearly live run by :func:`region_scores`; likewise."""
         decoders, task = self._unchanged_inputs()
-        mains = dict.fromkeys(main_run(self.results, name) for name, _ in self.results)
+        mains = main_runs(self.results).values()
         with progress("Regions", 2 * len(REGIONS) * len(mains), None) as advance:
             return score_regions(decoders, task, {key: self.results[key] for key in mains}, advance)
 
@@ -114,8 +116,8 @@ class Comparison(Tabular):
     def _labels(self) -> Any:
         return next(iter(self.results.values())).labels
 
-    def _columns(self) -> tuple[str, ...]:
-        return "decoder", "mode", "sees", *_COLUMNS[self.score], "p_value"
+    def _table(self) -> tuple[list[Row], tuple[str, ...]]:
+        return self.rows, ("decoder", "mode", "sees", *_COLUMNS[self.score], "p_value")
 
     def _notes(self) -> list[str]:
         n_trials = len(self._labels())
@@ -141,9 +143,3 @@ class Comparison(Tabular):
             "luck (5% level). Bit rate: bits a decision.",
             f"p: balanced accuracy {BASELINE_NOTE} (exact paired test, Holm-corrected).",
         ]
-
-    def __repr__(self) -> str:
-        return text_table(self.rows, self._columns()) + "\n\n" + text_notes(self._notes())
-
-    def _repr_html_(self) -> str:
-        return html_table(self.rows, self._columns()) + html_notes(self._notes())

@@ -10,7 +10,7 @@ from .._base._saveable import name_classes
 from .._data._signal import read_trials
 from ._auc import class_scores
 from ._methods import methods
-from ._modes import Key, main_run
+from ._modes import Key, main_runs
 from ._report import (
     CHECK_METHODS,
     add_figure,
@@ -27,10 +27,12 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _TESTS = {
-    "balanced_accuracy": "Runs were compared in balanced accuracy by an exact sign-flip test",
+    "balanced_accuracy": "Runs were compared in balanced accuracy by an exact sign-flip test with "
+    "Holm's correction. Differences have uncorrected adjusted Wald intervals.",
     "auc": "As a class was rare, runs were compared in the area under the ROC curve by DeLong's "
-    "paired test",
-    "r2": "Runs were scored by R², and compared in squared error by a paired t-test",
+    "paired test with Holm's correction. Differences have uncorrected intervals from its variance.",
+    "r2": "Runs were scored by R², and compared in squared error by a paired t-test with Holm's "
+    "correction. Differences have uncorrected t-intervals.",
 }
 
 
@@ -38,8 +40,7 @@ def comparison_report(comparison: Any, report: mne.Report | None) -> mne.Report:
     if report is None:
         report = mne.Report(title="Static and adaptive decoding", verbose="error")
     drift, regions = (_check(comparison, name) for name in ("drift", "regions"))
-    rows, score = comparison.rows, comparison.score
-    labels = next(iter(comparison.results.values())).labels
+    rows, score, labels = comparison.rows, comparison.score, comparison._labels()
     among = f"on {len(labels)} test trials, where chance is {chance_level(score, labels):.2f}"
     edge = "the edge of the cap does as well as the whole, so it may not be the brain"
     add_verdict(
@@ -54,7 +55,7 @@ def comparison_report(comparison: Any, report: mne.Report | None) -> mne.Report:
     )
     report.add_html(comparison._repr_html_(), title="Scores")
     mapped = [
-        _add_decoder(report, comparison, name) for name in dict.fromkeys(r["decoder"] for r in rows)
+        _add_decoder(report, comparison, key) for key in main_runs(comparison.results).values()
     ]
     for title, check in (("What drifted", drift), ("Is it the brain?", regions)):
         if isinstance(check, str):
@@ -62,7 +63,7 @@ def comparison_report(comparison: Any, report: mne.Report | None) -> mne.Report:
         else:
             check.to_report(report)
     done = any(mapped), not isinstance(drift, str), not isinstance(regions, str)
-    statistics = [f"{_TESTS[score]}, with Holm's correction.", *np.compress(done, CHECK_METHODS)]
+    statistics = [_TESTS[score], *np.compress(done, CHECK_METHODS)]
     modes = {row["mode"] for row in rows}
     add_methods(report, methods(_describe_data(comparison), comparison.settings, modes, statistics))
     return report
@@ -76,16 +77,14 @@ def _check(comparison: Any, name: str) -> Any:
         return f"That could not be measured. {error}"
 
 
-def _add_decoder(report: mne.Report, comparison: Any, name: str) -> bool:
+def _add_decoder(report: mne.Report, comparison: Any, main: Key) -> bool:
     """Return whether it has maps."""
-    keys, section = [key for key in comparison.results if key[0] == name], f"Decoder: {name}"
+    keys, section = [key for key in comparison.results if key[0] == main[0]], f"Decoder: {main[0]}"
     if comparison.score != "auc":
         add_figure(report, comparison._plot(keys, show=False), "Over the trials", section=section)
     elif roc := _plot_roc(comparison, keys):
         add_figure(report, roc, "ROC curves", section=section)
-    main = main_run(keys, name)
-    estimator = comparison.results[main].estimator
-    maps = maps_as_data(estimator)
+    maps = maps_as_data(comparison.results[main].estimator)
     if isinstance(maps, dict) and maps["evoked"] and (fig := _plot_responses(comparison, main)):
         caption = "The test trials. These intervals are where their classes differ most."
         add_figure(report, fig, "Evoked responses", section=section, caption=caption)

@@ -10,10 +10,11 @@ from .._data._agreement import OTHER_UNIT, unit_notice
 from .._support._checks import Verbose, list_names, log_level, warn
 from ..core import _drift as maths
 from ..core._linalg import Array, Subspace
-from ..core._wander import LEVEL
 from ._covariances import read_covariances
 from ._report import add_figure
-from ._table import html_notes, text_notes
+from ._statistics import LEVEL
+from ._table import html_notes, p_text, text_notes
+from ._trial_facts import count_overlapping
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -21,7 +22,7 @@ if TYPE_CHECKING:
 _FEWEST_TRIALS = 8  # to show a calibration's own variation
 _CLEAR_DISTANCE = 1.25  # below this, a small p-value comes from one channel or state
 _FEW_CHANNELS = 8  # below this, gains can mimic a source
-_CAUSES = {"gains": "channel gains", "sources": "a few sources", "rest": "a mixture of causes"}
+CAUSES = {"gains": "channel gains", "sources": "a few sources", "rest": "a mixture of causes"}
 _UNKNOWN_CAUSE = (
     "Electrode gains or impedances changed, or the cause is unknown",
     "AdaptiveCSP(), or AdaptiveTangentSpace(equalize_gains=True)",
@@ -94,8 +95,7 @@ class DriftResult:
     @property
     def verdict(self) -> str:
         """What drifted, in one sentence."""
-        p_value = "p < 0.001" if self.p_value < 0.001 else f"p = {self.p_value:.3f}"
-        figures = f"(distance {self.distance:.1f}, {p_value})"
+        figures = f"(distance {self.distance:.1f}, {p_text(self.p_value)})"
         if self.kind == "none":
             return f"No drift beyond the calibration's own variation was found {figures}."
         steps = f"changed at trial{'s' * (len(self.change_points) > 1)} "
@@ -106,7 +106,7 @@ class DriftResult:
             when = f"{part} drifted from the calibration {figures}"
             when += f", and it {steps}" if self.change_points else ""
         name, change = next(iter(self.channels.items()))
-        cause = f"the change is {_CAUSES[self.kind]}"
+        cause = f"the change is {CAUSES[self.kind]}"
         if self.kind != "rest":
             cause = f"{self.shares[self.kind]:.0%} of {cause}"
         return f"{when}; {cause}, and channel {name} changed most ({change:+.1f} dB)."
@@ -233,7 +233,7 @@ def drift(
     subspace = Subspace.of(before, np.sqrt(before.diagonal()))
     coordinates = [maths.log_coordinates(side, before, subspace) for side in (first, second)]
     levels = [maths.own_levels(side, before) for side in (first, second)]
-    steps = maths.change_points(second, coordinates[1], levels[1])
+    steps = maths.change_points(second, coordinates[1], levels[1], count_overlapping(test))
     distance, p_value = maths.change_test(coordinates, levels, steps)
     changes = 10 * np.log10(after.diagonal() / before.diagonal())
     if not 1 / OTHER_UNIT < (scale := 10 ** (np.median(changes) / 20)) < OTHER_UNIT:

@@ -29,6 +29,8 @@ _BOOKKEEPING = frozenset(
     | {"__loader__", "__path__", "__slotnames__", "__spec__", "__warningregistry__"}
     | {"__weakref__", "__annotations__", "__dataclass_fields__", "_abc_impl"}
 )
+# Other wrappers, such as a partial under its function's name, have content of their own.
+_PLAIN_WRAPPERS = (staticmethod, classmethod, type(cache(len)))
 _CODE_SUFFIXES = (".py", ".so", ".pyd")
 _OUR_PACKAGE = __name__.partition(".")[0]
 _ALWAYS_USED = (_OUR_PACKAGE, "mne", "numpy", "scipy", "sklearn")
@@ -87,7 +89,7 @@ def _parts(value: Any) -> list[Any]:
         return [value.fget, value.fset]
     if isinstance(value, cached_property):
         return [value.func]
-    if hasattr(value, "__wrapped__"):  # static and class methods, and cached functions
+    if type(value) in _PLAIN_WRAPPERS:
         return [value.__wrapped__]
     reducer = copyreg.dispatch_table.get(type(value))
     reduced = reducer(value) if reducer else value.__reduce_ex__(4)

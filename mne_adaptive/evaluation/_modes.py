@@ -31,7 +31,10 @@ def baseline_of(key: Key, keys: list[Key]) -> Key | None:
 BASELINE_NOTE = "against the same decoder's first run; a first run against the top row"
 
 
-def main_run(keys: Iterable[Key], name: str) -> Key:
-    """The run that speaks for a decoder: the one nearest to live use without labels."""
-    preference = ["label-free", "static", "supervised", "block-adapted"]
-    return min((key for key in keys if key[0] == name), key=lambda key: preference.index(key[1]))
+def main_runs(keys: Iterable[Key]) -> dict[str, Key]:
+    """The run that speaks for each decoder: the one nearest to live use without labels."""
+    rank, listed = ["label-free", "static", "supervised", "block-adapted"].index, list(keys)
+    return {
+        name: (name, min((mode for own, mode in listed if own == name), key=rank))
+        for name, _ in listed
+    }

@@ -7,21 +7,22 @@ from typing import Any
 
 import mne
 from sklearn.base import clone
+from sklearn.frozen import FrozenEstimator
 
 from .._base._estimator import state_of
 from .._data._channels import match_channels
 from .._data._sources import as_sources, is_mne
 from .._support._checks import Verbose, warn
 from ..online._result import ReplayResult
-from ._modes import MODES, Key, check_modes, main_run
+from ._modes import MODES, Key, check_modes, main_runs
 from ._runs import Task, name_decoders, progress, run_decoders
 from ._scalp import EDGE, REGIONS, region_channels
-from ._scores import SCORE_NAMES, chance_level, score_runs
-from ._table import Row, Tabular, html_notes, html_table, text_notes, text_table
+from ._scores import DIFFERENCE, SCORE_NAMES, chance_level, score_runs
+from ._statistics import LEVEL
+from ._table import Row, Tabular
 
 # A region does as well as the whole if it keeps this share of the whole's lead over chance.
 _AS_WELL = 0.8
-_LEVEL = 0.05
 _SUSPECTS = {"eye": "eye movements", "temporal": "muscles", "occipital": "what the person sees"}
 
 
@@ -32,8 +33,8 @@ class RegionScores(Tabular):
     Attributes
     ----------
     rows : list of dict
-        The rows of a :class:`Comparison` but for ``p_value``, with ``region`` and
-        ``n_channels`` first. The region ``"all"`` is the whole cap.
+        The rows of a :class:`Comparison` but for the paired tests, with ``region``
+        and ``n_channels`` first. The region ``"all"`` is the whole cap.
     score : "balanced_accuracy" | "auc" | "r2"
         The score by which the regions are judged.
     channels : dict of list
@@ -81,18 +82,15 @@ class RegionScores(Tabular):
         report.add_html(self._repr_html_(), "Is it the brain?")
         return report
 
-    def _columns(self) -> tuple[str, ...]:
-        return "decoder", "mode", "region", "n_channels", self.score, "p_chance"
+    def _table(self) -> tuple[list[Row], tuple[str, ...]]:
+        return self.rows, ("decoder", "mode", "region", "n_channels", self.score, "p_chance")
 
     def _notes(self) -> list[str]:
-        failed = (f"Failed: {', '.join(key)}: {reason}" for key, reason in self.failures.items())
-        return [self.verdict, *failed]
-
-    def __repr__(self) -> str:
-        return text_table(self.rows, self._columns()) + "\n\n" + text_notes(self._notes())
-
-    def _repr_html_(self) -> str:
-        return html_table(self.rows, self._columns()) + html_notes(self._notes())
+        failed: dict[tuple[str, str], list[str]] = {}
+        for (name, region), reason in self.failures.items():
+            failed.setdefault((name, reason), []).append(region)
+        lines = (f"Failed: {name} ({', '.join(own)}): {why}" for (name, why), own in failed.items())
+        return [self.verdict, *lines]
 
 
 def region_scores(
@@ -138,15 +136,15 @@ def score_regions(
     decoders: dict[str, Any],
     task: Task,
     whole: dict[Key, ReplayResult],
-    advance: Callable[[float], Any] = lambda stages: None,
+    advance: Callable[[float], Any],
 ) -> RegionScores:
     """Repeat the runs in ``whole`` on each region."""
     _require_channels(task)
     whole_rows, score = score_runs(whole)
     rows: list[Row] = []
     channels, failures, suspicions, judged = {}, {}, [], []
-    for name in dict.fromkeys(key[0] for key in whole):
-        main, modes = main_run(whole, name), [mode for own, mode in whole if own == name]
+    for name, main in main_runs(whole).items():
+        modes = [mode for own, mode in whole if own == name]
         layout = state_of(whole[main].estimator).model.layout
         assert layout is not None and layout.info is not None
         tables = {"all": [row for row in whole_rows if row["decoder"] == name]}
@@ -164,7 +162,7 @@ def score_regions(
             if region in tables:
                 channels[region] = names
                 head = {"region": region, "n_channels": len(names)}
-                rows += [head | _without_p_value(row) for row in tables[region]]
+                rows += [head | _unpaired(row) for row in tables[region]]
         mains = {r: row for r, table in tables.items() for row in table if row["mode"] == main[1]}
         harmless = "occipital" if _is_evoked(whole[main].estimator, score) else None
         judged += (edges := [edge for edge in EDGE if edge in mains and edge != harmless])
@@ -210,6 +208,8 @@ def _restricted(task: Task, layout: Any, names: list[str]) -> Task:
 def _unpicked(decoder: Any) -> Any:
     """A copy that takes whatever channels it is given."""
     decoder, plain = clone(decoder), {"picks": slice(None), "info": None}
+    if any(isinstance(part, FrozenEstimator) for part in (decoder, *decoder.get_params().values())):
+        raise ValueError("A FrozenEstimator cannot be refitted on a region. Pass it unfrozen.")
     own = {
         key: key.rpartition("__")[2]
         for key, value in decoder.get_params().items()
@@ -218,8 +218,10 @@ def _unpicked(decoder: Any) -> Any:
     return decoder.set_params(**{key: plain[name] for key, name in own.items() if name in plain})
 
 
-def _without_p_value(row: Row) -> Row:
-    return {key: value for key, value in row.items() if key not in ("p_value", "tested")}
+def _unpaired(row: Row) -> Row:
+    return {
+        key: value for key, value in row.items() if key not in ("p_value", "tested", *DIFFERENCE)
+    }
 
 
 def _suspicions(rows: dict[str, Row], edges: list[str], score: str, chance: float) -> list[str]:
@@ -228,7 +230,7 @@ def _suspicions(rows: dict[str, Row], edges: list[str], score: str, chance: floa
         region
         for region in edges
         if rows[region][score] - chance >= _AS_WELL * max(whole[score] - chance, 0)
-        and rows[region]["p_chance"] < _LEVEL / len(edges)
+        and rows[region]["p_chance"] < LEVEL / len(edges)
     ]
     scores = ", ".join(f"{region} channels alone {rows[region][score]:.2f}" for region in found)
     text = (

@@ -7,10 +7,19 @@ from ..core._linalg import Array
 from ..online._result import ReplayResult
 from ._auc import Auc, class_scores
 from ._modes import MODES, Key, baseline_of
-from ._statistics import balanced_paired_test, bit_rate, confidence_interval, holm
+from ._statistics import (
+    LEVEL,
+    balanced_paired_interval,
+    balanced_paired_test,
+    bit_rate,
+    confidence_interval,
+    holm,
+    t_interval,
+)
 from ._table import Row
 
 SCORE_NAMES = {"balanced_accuracy": "balanced accuracy", "auc": "AUC", "r2": "R²"}
+DIFFERENCE = ("difference", "difference_ci_low", "difference_ci_high")
 # A class is rare with at most this part of an equal share: of two classes, a third.
 _RARE = 2 / 3
 
@@ -21,26 +30,30 @@ def score_runs(results: dict[Key, ReplayResult], score: str | None = None) -> tu
     aucs = {key: _auc(result) for key, result in results.items()}
     score = score or _leading_score(results, labels, any(aucs.values()))
 
-    def paired_test(key: Key) -> tuple[str, float]:
+    def against_baseline(key: Key) -> tuple[str, tuple[float, float], float]:
+        """The score tested, the interval of its difference, and the p-value."""
         if (baseline := baseline_of(key, keys)) is None:
-            return score, np.nan
-        before, after = results[baseline].predictions, results[key].predictions
+            return score, (np.nan, np.nan), np.nan
+        pair = labels, results[baseline].predictions, results[key].predictions
         if score == "r2":
-            return score, _squared_error_test(labels, before, after)
+            return score, *_r2_test(*pair)
         if score == "auc" and (auc := aucs[key]) and (other := aucs[baseline]):
-            return score, auc.paired_test(other)
-        return "balanced_accuracy", balanced_paired_test(labels, before, after)
+            return score, auc.paired_interval(other), auc.paired_test(other)
+        return "balanced_accuracy", balanced_paired_interval(*pair), balanced_paired_test(*pair)
 
-    rows, (tested, p_values) = [], zip(*map(paired_test, keys), strict=True)
-    for key, name, p_value in zip(keys, tested, holm(p_values), strict=True):
+    rows: dict[Key, Row] = {}
+    tested, intervals, p_values = zip(*map(against_baseline, keys), strict=True)
+    for key, name, interval, p_value in zip(keys, tested, intervals, holm(p_values), strict=True):
         result, auc = results[key], aucs[key]
-        row: Row = {"decoder": key[0], "mode": key[1], "sees": MODES[key[1]]}
+        rows[key] = row = {"decoder": key[0], "mode": key[1], "sees": MODES[key[1]]}
         row |= _regression(result) if score == "r2" else _classification(labels, result, auc)
         row |= {"n_trials": len(labels), "p_value": float(p_value), "tested": name}
         if score != "r2":
             row["auc_ci_low"], row["auc_ci_high"] = auc.interval() if auc else (np.nan, np.nan)
-        rows.append({**row, "p_chance": _chance_test(score, labels, result, auc)})
-    return rows, score
+        row["p_chance"] = _chance_test(score, labels, result, auc)
+        difference = row[name] - rows[first][name] if (first := baseline_of(key, keys)) else np.nan
+        row.update(zip(DIFFERENCE, (difference, *interval), strict=True))
+    return list(rows.values()), score
 
 
 def chance_level(score: str, labels: Array | None) -> float:
@@ -94,18 +107,17 @@ def _fisher_z(result: ReplayResult) -> tuple[float, float]:
 
 def _regression(result: ReplayResult) -> Row:
     z, error = _fisher_z(result)
-    low, high = np.tanh(z + error * np.array(stats.norm.interval(0.95))).tolist()
+    low, high = np.tanh(z + error * np.array(stats.norm.interval(1 - LEVEL))).tolist()
     return {"r2": result.r2, "correlation": result.correlation, "ci_low": low, "ci_high": high}
 
 
-def _squared_error_test(targets: Array, first: Array, second: Array) -> float:
-    columns = [np.reshape(values, (len(targets), -1)) for values in (targets, first, second)]
-    gains = np.sum((columns[1] - columns[0]) ** 2 - (columns[2] - columns[0]) ** 2, axis=1)
-    return (
-        float(stats.ttest_1samp(gains, 0).pvalue)
-        if np.ptp(gains) > 1e-12 * np.var(targets)
-        else 1.0
-    )
+def _r2_test(targets: Array, first: Array, second: Array) -> tuple[tuple[float, float], float]:
+    """Each trial's gain in squared error, scaled so that their mean is the gain in R²."""
+    targets, first, second = (np.reshape(v, (len(targets), -1)) for v in (targets, first, second))
+    spread = np.where(np.ptp(targets, axis=0) > 0, targets.var(axis=0), np.inf)
+    gains = np.mean(((first - targets) ** 2 - (second - targets) ** 2) / spread, axis=1)
+    p_value = stats.ttest_1samp(gains, 0).pvalue if np.ptp(gains) > 1e-12 else 1.0
+    return t_interval(gains), float(p_value)
 
 
 def _chance_test(score: str, labels: Array, result: ReplayResult, auc: Auc | None) -> float:

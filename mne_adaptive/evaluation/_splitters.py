@@ -119,10 +119,7 @@ class LeaveOneBlockOut(BaseCrossValidator):
                 )
         for fold in np.unique(folds):
             train = np.flatnonzero(folds != fold)
-            yield (
-                _thin(train, labels) if self.balance else train,
-                np.flatnonzero(folds == fold),
-            )
+            yield _thin(train, labels) if self.balance else train, np.flatnonzero(folds == fold)
 
 
 def _assign_folds(labels: Array, groups: Array) -> Array:

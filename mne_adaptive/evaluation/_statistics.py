@@ -8,6 +8,8 @@ from scipy import special, stats
 from .._support._checks import check_count, is_number
 from ..core._linalg import Array
 
+LEVEL = 0.05  # of every verdict; intervals leave out as much
+
 
 def _check_probability(name: str, value: Any) -> None:
     if not (is_number(value) and 0 < value < 1):
@@ -166,6 +168,30 @@ def holm(p_values: Any) -> Array:
     scaled = corrected[order] * np.arange(len(order), 0, -1)
     corrected[order] = np.minimum(np.maximum.accumulate(scaled), 1)
     return corrected
+
+
+def t_interval(values: Array) -> tuple[float, float]:
+    """The 95% interval of a mean; NaN for fewer than two values."""
+    if len(values) < 2:
+        return np.nan, np.nan
+    margin = stats.t.isf(LEVEL / 2, len(values) - 1) * stats.sem(values)
+    return float(values.mean() - margin), float(values.mean() + margin)
+
+
+def balanced_paired_interval(labels: Array, first: Array, second: Array) -> tuple[float, float]:
+    """The 95% interval of the second decoder's lead in balanced accuracy.
+
+    It is Wald's after adding one trial won by each decoder, shared out over the classes, so
+    that few disagreements do not pass for certainty.
+    """
+    gains = (second == labels).astype(int) - (first == labels)
+    members = np.unique(labels, return_inverse=True)[1]
+    added = 2 / (members.max() + 1)
+    counts = np.bincount(members) + added
+    leads = np.bincount(members, gains) / counts
+    variances = ((np.bincount(members, gains**2) + added) / counts - leads**2) / counts
+    margin = stats.norm.isf(LEVEL / 2) * np.sqrt(variances.sum()) / len(counts)
+    return float(max(leads.mean() - margin, -1)), float(min(leads.mean() + margin, 1))
 
 
 def balanced_paired_test(labels: Array, first: Array, second: Array) -> float:

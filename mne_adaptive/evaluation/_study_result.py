@@ -7,10 +7,10 @@ from scipy import stats
 
 from .._support._checks import check_choice
 from ._modes import BASELINE_NOTE, MODES, Key, baseline_of
-from ._scores import SCORE_NAMES
-from ._statistics import holm
+from ._scores import DIFFERENCE, SCORE_NAMES
+from ._statistics import holm, t_interval
 from ._study_report import study_report
-from ._table import Row, Tabular, html_notes, html_table, text_notes, text_table
+from ._table import Row, Tabular
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -62,14 +62,15 @@ class StudyResult(Tabular):
 
         ``ci_low`` and ``ci_high`` are the 95% t-interval of ``score``. ``p_value`` is
         Wilcoxon's signed-rank test on it, Holm-corrected, against the same baselines as
-        in :class:`Comparison`. ``p_chance`` is the one-sided test against guessing.
+        in :class:`Comparison`. ``difference`` is the mean lead over the baseline, with the
+        t-interval ``difference_ci_low`` and ``difference_ci_high``. ``p_chance`` is the
+        one-sided test against guessing.
         """
         keys, rows, p_values = self._keys(), [], []
         for key in keys:
             scores, baseline = self._scores(key, self.score), baseline_of(key, keys)
-            margin = np.nan
-            if len(scores) > 1:
-                margin = stats.t.ppf(0.975, len(scores) - 1) * stats.sem(scores)
+            low, high = np.clip(t_interval(scores), 0, 1).tolist()
+            gains = self._gains(baseline, key) if baseline else np.array([np.nan])
             leads = stats.norm.isf(np.clip(self._scores(key, "p_chance"), 1e-300, 1 - 1e-16))
             rows.append(
                 {
@@ -77,14 +78,14 @@ class StudyResult(Tabular):
                     "mode": key[1],
                     "sees": MODES[key[1]],
                     **{score: float(self._scores(key, score).mean()) for score in _SCORES},
-                    "ci_low": float(np.maximum(scores.mean() - margin, 0)),
-                    "ci_high": float(np.minimum(scores.mean() + margin, 1)),
+                    "ci_low": low,
+                    "ci_high": high,
                     "n_subjects": len(scores),
                     "p_chance": _wilcoxon(leads, "greater"),
+                    **dict(zip(DIFFERENCE, (float(gains.mean()), *t_interval(gains)), strict=True)),
                 }
             )
-            pairs = None if baseline is None else self._paired(baseline, key, self.score)
-            p_values.append(np.nan if pairs is None else _wilcoxon(pairs[1] - pairs[0]))
+            p_values.append(_wilcoxon(gains))
         return [{**row, "p_value": float(p)} for row, p in zip(rows, holm(p_values), strict=True)]
 
     def plot(
@@ -159,17 +160,24 @@ class StudyResult(Tabular):
         both = [subject for subject in before if subject in after]
         return np.array([before[name] for name in both]), np.array([after[name] for name in both])
 
-    def _columns(self) -> tuple[str, ...]:
-        return "decoder", "mode", "sees", *_COLUMNS[self.score], "p_value"
+    def _gains(self, first: Key, second: Key) -> Any:
+        before, after = self._paired(first, second, self.score)
+        return (after - before).round(12) if len(after) else np.array([np.nan])
+
+    def _edge_warnings(self) -> dict[str, str]:
+        found = {name: (own["regions"] or {}).get("warning") for name, own in self.checks.items()}
+        return {name: text for name, text in found.items() if text}
+
+    def _table(self) -> tuple[list[Row], tuple[str, ...]]:
+        return self.summary, ("decoder", "mode", "sees", *_COLUMNS[self.score], "p_value")
 
     def _notes(self) -> list[str]:
         n_subjects, score = len({row["subject"] for row in self.rows}), SCORE_NAMES[self.score]
-        edges = {name: (own["regions"] or {}).get("warning") for name, own in self.checks.items()}
         return [
             f"Means over {n_subjects} subjects; {len(self.failures)} failed. The interval is that "
             f"of the {score}. Bit rate: bits a decision.",
             f"p: {score} {BASELINE_NOTE} (Wilcoxon's test, Holm-corrected).",
-            *(f"Warning: {name}: {text}" for name, text in edges.items() if text),
+            *(f"Warning: {name}: {text}" for name, text in self._edge_warnings().items()),
             *(f"Failed: {name}: {reason}" for name, reason in self.failures.items()),
             *(
                 f"Warning: {name}: {text}"
@@ -178,19 +186,18 @@ class StudyResult(Tabular):
             ),
         ]
 
-    def __repr__(self) -> str:
-        return text_table(self.summary, self._columns()) + "\n\n" + text_notes(self._notes())
-
-    def _repr_html_(self) -> str:
-        return html_table(self.summary, self._columns()) + html_notes(self._notes())
-
 
 def _wilcoxon(differences: Any, alternative: str = "two-sided") -> float:
+    """The signed-rank test, exact with ties too, for which SciPy must try each flip of signs."""
     if np.isnan(differences).any():
         return np.nan
     differences = differences.round(12)  # equal scores must tie
-    if np.count_nonzero(differences) < 2:
+    if len(unequal := differences[differences != 0]) < 2:
         return 1.0
-    flips = stats.PermutationMethod(n_resamples=2**14, random_state=0)
-    unequal = differences[differences != 0]
-    return float(stats.wilcoxon(unequal, alternative=alternative, method=flips).pvalue)
+    ranks = (2 * stats.rankdata(np.abs(unequal))).astype(int)
+    chances = np.ones(1)  # of each sum of the positive ranks
+    for rank in ranks:
+        chances = (np.pad(chances, (0, rank)) + np.pad(chances, (rank, 0))) / 2
+    found = ranks[unequal > 0].sum()
+    above, below = chances[found:].sum(), chances[: found + 1].sum()
+    return float(min(above if alternative == "greater" else 2 * min(above, below), 1))

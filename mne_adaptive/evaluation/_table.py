@@ -30,6 +30,10 @@ def _cells(rows: list[Row], columns: tuple[str, ...]) -> list[list[str]]:
     return [headings, *([cell(row, column) for column in columns] for row in rows)]
 
 
+def p_text(p_value: float) -> str:
+    return "p < 0.001" if p_value < 0.001 else f"p = {p_value:.3f}"
+
+
 def text_table(rows: list[Row], columns: tuple[str, ...]) -> str:
     lines = _cells(rows, columns)
     widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
@@ -59,7 +63,22 @@ def html_notes(notes: list[str]) -> str:
 
 
 class Tabular:
+    """A result that prints as a table with notes."""
+
     rows: list[Row]
+
+    def _table(self) -> tuple[list[Row], tuple[str, ...]]:
+        """The rows and the columns to show."""
+        raise NotImplementedError
+
+    def _notes(self) -> list[str]:
+        raise NotImplementedError
+
+    def __repr__(self) -> str:
+        return text_table(*self._table()) + "\n\n" + text_notes(self._notes())
+
+    def _repr_html_(self) -> str:
+        return html_table(*self._table()) + html_notes(self._notes())
 
     def to_data_frame(self) -> Any:
         """Return ``rows`` as a pandas DataFrame."""
@@ -82,8 +101,4 @@ class Tabular:
             Whether to replace an existing file.
         """
         header = list(self.rows[0]) if self.rows else []
-        write_table(
-            check_output(fname, overwrite),
-            header,
-            [list(r.values()) for r in self.rows],
-        )
+        write_table(check_output(fname, overwrite), header, [list(r.values()) for r in self.rows])

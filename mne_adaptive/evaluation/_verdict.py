@@ -2,15 +2,10 @@
 
 import numpy as np
 
-from ._modes import main_run
+from ._modes import main_runs
 from ._scores import SCORE_NAMES
-from ._table import Row
-
-LEVEL = 0.05
-
-
-def _p_text(p_value: float) -> str:
-    return "p < 0.001" if p_value < 0.001 else f"p = {p_value:.3f}"
+from ._statistics import LEVEL
+from ._table import Row, p_text
 
 
 def telling_run(rows: list[Row]) -> tuple[Row, float]:
@@ -31,7 +26,7 @@ def decodable(rows: list[Row], score: str, among: str, doubt: str) -> str:
     if score == "r2":  # its test against guessing is that of the correlation
         scored = f"correlation {row['correlation']:.2f} and {scored}"
     found = (
-        f'the decoder "{row["decoder"]}" ({row["mode"]}) {beats} guessing ({_p_text(p_value)}), '
+        f'the decoder "{row["decoder"]}" ({row["mode"]}) {beats} guessing ({p_text(p_value)}), '
         f"with {scored} {among}"
     )
     if p_value >= LEVEL:
@@ -47,7 +42,7 @@ def adapting_pair(rows: list[Row]) -> tuple[Row, Row] | None:
         return None
     names = [name for name, _ in adapted]
     name = telling if (telling := telling_run(rows)[0]["decoder"]) in names else names[0]
-    return runs[name, "static"], runs[main_run(adapted, name)]
+    return runs[name, "static"], runs[main_runs(adapted)[name]]
 
 
 def helped(rows: list[Row], score: str, detail: str = "") -> str:
@@ -64,7 +59,13 @@ def helped(rows: list[Row], score: str, detail: str = "") -> str:
     if p_value < LEVEL:
         answer = "Yes" if adapted[score] > static[score] else "No, it did harm"
         sureness = "which is unlikely to be luck"
+    difference = f"a difference of {adapted['difference']:+.3f}"
+    if not np.isnan(low := adapted["difference_ci_low"]):
+        difference += f" (95% interval {low:+.3f} to {adapted['difference_ci_high']:+.3f})"
+    # The interval is not corrected, so it may leave out 0 where the test is unsure.
+    n_tests = sum(not np.isnan(row["p_value"]) for row in rows)
+    test = p_text(p_value) + f", corrected for {n_tests} tests" * (n_tests > 1)
     return (
         f'{answer}: {how} takes the {SCORE_NAMES[score]} of "{adapted["decoder"]}" from '
-        f"{static[score]:.2f} to {adapted[score]:.2f}{detail}, {sureness} ({_p_text(p_value)})."
+        f"{static[score]:.2f} to {adapted[score]:.2f}{detail}, {difference}, {sureness} ({test})."
     )

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from helpers import assert_same, csp_lda, gaussian_classes, labels
 from mne.decoding import CSP, SPoC
+from report_fixtures import undrawn as undrawn
 from scipy import stats
 from sklearn.base import BaseEstimator, ClassifierMixin
 from sklearn.dummy import DummyClassifier
@@ -16,6 +17,8 @@ from sklearn.svm import SVC
 
 import mne_adaptive as ma
 from mne_adaptive.evaluation import _runs, bit_rate, compare, mcnemar_test
+
+MOTOR = ["C3", "C4"]
 
 
 def test_rows_are_what_each_mode_gives(days):
@@ -45,9 +48,9 @@ def test_rows_are_what_each_mode_gives(days):
     assert not hasattr(decoders["ours"][0], "filters_")
 
 
-def test_names_stay_text(days, tmp_path):
+def test_names_stay_text(days, tmp_path, undrawn):
     name = '=1+1 <img src="x"> $a^$'
-    comparison = compare({name: "csp-lda"}, *days)
+    comparison = compare({name: "csp-lda"}, *(day.pick(MOTOR) for day in days))
     comparison.to_csv(tmp_path / "a.csv")
     comparison.to_report().save(tmp_path / "a.html", open_browser=False)
     with open(tmp_path / "a.csv", encoding="utf-8") as file:
@@ -56,6 +59,7 @@ def test_names_stay_text(days, tmp_path):
         assert '<img src="x">' not in page
         assert "&lt;img" in page
     assert name in repr(comparison)
+    comparison.plot(show=False).draw_without_rendering()  # the name is no valid formula
 
 
 def test_testing_on_the_calibration_is_refused(days):
@@ -139,7 +143,7 @@ def test_decisions_between_pairs_of_classes_give_no_auc():
     assert np.isnan(rows[1]["auc"])
 
 
-def test_regression_is_scored_by_r2_and_correlation(days):
+def test_regression_is_scored_by_r2_and_correlation(days, undrawn):
     targets = [np.log(day.get_data("C3").var(axis=2).ravel() * 1e12) for day in days]
     decoder = ma.make_pipeline(ma.AdaptiveSpatialFilter(SPoC(2)), Ridge())
     comparison = compare(decoder, *days, y_calibration=targets[0], y_test=targets[1])
@@ -149,6 +153,14 @@ def test_regression_is_scored_by_r2_and_correlation(days):
     assert row["r2"] == pytest.approx(r2_score(targets[1], live))
     assert (row["correlation"], row["ci_low"], row["ci_high"]) == pytest.approx(
         (expected.statistic, *expected.confidence_interval())
+    )
+    static = comparison.results[row["decoder"], "static"].predictions
+    paired = stats.ttest_rel(
+        *((run - targets[1]) ** 2 / targets[1].var() for run in (static, live))
+    )
+    low, high = paired.confidence_interval()
+    assert [row[f"difference{end}"] for end in ("_ci_low", "", "_ci_high")] == pytest.approx(
+        [low, (low + high) / 2, high]
     )
     assert "R²" in repr(comparison)
     assert len(comparison.plot(show=False).axes[0].lines) == 4

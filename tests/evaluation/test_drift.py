@@ -5,6 +5,7 @@ from drift import stationary_pair
 from helpers import random_covariance, with_data
 from hypothesis import given
 from hypothesis import strategies as st
+from report_fixtures import undrawn as undrawn
 from scipy import fft, linalg
 
 import mne_adaptive as ma
@@ -86,6 +87,16 @@ def test_artefacts_are_no_states_and_keep_their_numbers(calm):
     assert np.flatnonzero(np.isnan(found.paths[1][:, 0])).tolist() == [3, 8, 9]
 
 
+def test_a_burst_in_overlapping_epochs_is_no_state():
+    rng, info = np.random.default_rng(0), mne.create_info(3, 50.0, "eeg")
+    first, second = rng.standard_normal((2, 3, 1600))
+    second[0, 400:410] *= 8
+    second[1, 1020:] *= 3
+    raws = [mne.io.RawArray(data, info) for data in (first, second)]
+    days = [mne.make_fixed_length_epochs(raw, 1, overlap=0.8) for raw in raws]
+    assert drift(*days).change_points == [pytest.approx(100, abs=3)]
+
+
 def test_channels_match_by_name_at_any_rank(calm):
     first, second = (day.copy().set_eeg_reference() for day in calm)
     second.reorder_channels(second.ch_names[::-1])
@@ -149,7 +160,7 @@ def test_figure_and_report_with_and_without_positions(calm):
     assert "changed at trial 25" in "".join(found.to_report().html)
 
 
-def test_the_command_needs_no_markers(raws, files, tmp_path, capsys):
+def test_the_command_needs_no_markers(raws, files, tmp_path, capsys, undrawn):
     assert main(["drift", files[0], "--test", files[1]]) == 0
     assert "is channel gains" in " ".join(capsys.readouterr().out.split())
     for raw, name in zip(raws, files, strict=True):

@@ -18,7 +18,7 @@ def make(shift):
     @functools.lru_cache
     def scale(): return 3
     def features(X, axis=-1, *, more): return helper(np.mean(X**POWER, axis)) * scale() + shift
-    return functools.partial(features, more=lambda: "a")
+    return functools.update_wrapper(functools.partial(features, more=lambda: "a"), features)
 class Base(BaseEstimator):
     @property
     def size(self): return 4

@@ -2,6 +2,8 @@ import mne
 import numpy as np
 import pytest
 from helpers import csp_lda, labels
+from report_fixtures import undrawn as undrawn
+from sklearn.frozen import FrozenEstimator
 from sklearn.preprocessing import FunctionTransformer
 
 import mne_adaptive as ma
@@ -57,7 +59,7 @@ def test_regions_go_by_name_or_else_by_position(days):
         region_scores("csp-lda", *(day.set_montage(None) for day in days))
 
 
-def test_a_comparison_checks_itself_but_never_on_changed_data(days):
+def test_a_comparison_checks_itself_but_never_on_changed_data(days, undrawn):
     comparison = compare("csp-lda", *days)
     assert comparison.drift.distance == ma.evaluation.drift(*days).distance
     days[1].apply_function(lambda x: 2 * x)
@@ -87,3 +89,14 @@ def test_a_decoder_that_needs_the_whole_cap_rules_nothing_out():
     scores = region_scores(ma.make_pipeline(c3, ma.ShrinkageLDA()), *noise_days("C3"))
     assert len(scores.failures) == 4
     assert "not ruled out" in scores.verdict
+
+
+def test_a_frozen_decoder_says_why_it_has_no_regions():
+    first, second = noise_days("C3")
+    fitted = csp_lda(n_components=2).fit(first)
+    decoders = {
+        "a": FrozenEstimator(fitted),
+        "b": ma.make_pipeline(FrozenEstimator(fitted[0]), ma.ShrinkageLDA()),
+    }
+    scores = region_scores(decoders, first, second, modes="static")
+    assert repr(scores).count("(eye, temporal, occipital, central): A FrozenEstimator cannot") == 2

@@ -5,6 +5,7 @@ import re
 import mne
 import numpy as np
 import pytest
+from report_fixtures import undrawn as undrawn
 from sklearn.linear_model import Ridge
 
 import mne_adaptive as ma
@@ -24,7 +25,8 @@ def answers(page):
 
 
 def row(mode, score, p_chance, p_value=np.nan, decoder="a"):
-    return dict(decoder=decoder, mode=mode, auc=score, p_chance=p_chance, p_value=p_value)
+    lead = dict(difference=0.2, difference_ci_low=-0.05, difference_ci_high=0.45)
+    return dict(decoder=decoder, mode=mode, auc=score, p_chance=p_chance, p_value=p_value, **lead)
 
 
 @pytest.mark.parametrize(
@@ -52,6 +54,8 @@ def test_adapting_helps_only_beyond_luck(score, p_value, start):
     ]
     assert helped(rows, "auc").startswith(start)
     assert f"from 0.70 to {score:.2f}" in helped(rows, "auc")
+    assert "+0.200 (95% interval -0.050 to +0.450)" in helped(rows, "auc")
+    assert "corrected for 2 tests" in helped(rows, "auc")
     assert helped(rows[:1], "auc").startswith("That was not tested")
 
 
@@ -74,6 +78,10 @@ def test_a_persons_report(days, tmp_path):
     static, _, free, _ = (f"{row['balanced_accuracy']:.2f}" for row in comparison.rows)
     assert decoded.startswith("Yes") and free in decoded
     assert f"from {static} to {free}" in adapted
+    assert (
+        "{difference_ci_low:+.3f} to {difference_ci_high:+.3f}".format(**comparison.rows[2])
+        in adapted
+    )
     assert drifted == comparison.drift.verdict
     titles = re.findall(r'data-mne-tags="[^"]*">(.+)</a>', page)
     assert (titles[0], titles[-1]) == ("Verdict", "Methods")
@@ -82,14 +90,14 @@ def test_a_persons_report(days, tmp_path):
     assert "Sosulski" not in page and "Butterworth" not in page
 
 
-def test_rare_targets_get_roc_curves_and_responses(tmp_path):
+def test_rare_targets_get_roc_curves_and_responses(tmp_path, undrawn):
     days = ma.simulation.simulate_days("erp", n_trials=150, n_channels=4, effect=3)
     page = page_of(ma.evaluation.compare("erp", *days, modes=["static"]), tmp_path)
     assert "with AUC" in answers(page)["Can this person be decoded?"]
     assert 'alt="ROC curves"' in page and 'alt="Evoked responses"' in page
 
 
-def test_a_regression_on_features_says_what_it_cannot_show(tmp_path):
+def test_a_regression_on_features_says_what_it_cannot_show(tmp_path, undrawn):
     X = np.random.default_rng(0).standard_normal((80, 3))
     comparison = ma.evaluation.compare(
         Ridge(), X[:40], X[40:], y_calibration=X[:40, 0], y_test=X[40:, 0]
@@ -99,7 +107,7 @@ def test_a_regression_on_features_says_what_it_cannot_show(tmp_path):
     assert "not tested" in adapted and "got features" in drifted
 
 
-def test_a_groups_report_draws_cached_maps(files, tmp_path):
+def test_a_groups_report_draws_cached_maps(files, tmp_path, undrawn):
     subjects = {HOSTILE: files, "lost": ("none.fif", files[1])}
     options = dict(modes=["static", "label-free"], cache_dir=tmp_path / "cache")
     study = ma.evaluation.compare_study("csp-lda", subjects, **options)

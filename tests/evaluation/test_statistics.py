@@ -1,4 +1,5 @@
 import itertools
+from functools import cache
 
 import numpy as np
 import pytest
@@ -8,7 +9,7 @@ from scipy import stats
 
 from mne_adaptive import evaluation as ev
 from mne_adaptive.evaluation._auc import Auc
-from mne_adaptive.evaluation._statistics import balanced_paired_test, holm
+from mne_adaptive.evaluation._statistics import balanced_paired_interval, balanced_paired_test, holm
 from mne_adaptive.evaluation._study_result import _wilcoxon
 
 
@@ -40,21 +41,31 @@ def test_balanced_test_matches_enumeration(seed, counts):
         assert p_value == pytest.approx(ev.mcnemar_test(y, first, second))
 
 
+@pytest.mark.parametrize("counts", [(20, 20), (60, 15), (10, 10, 10)])
+@pytest.mark.parametrize("shares", [(0.01, 0.9, 0.09), (0.1, 0.6, 0.3), (0.2, 0.6, 0.2)])
+def test_the_interval_of_a_difference_covers_it(counts, shares):
+    y, truth = np.repeat(range(len(counts)), counts), shares[2] - shares[0]
+    gains = np.random.default_rng(0).choice([-1, 0, 1], (200, len(y)), p=shares)
+    low, high = np.transpose([balanced_paired_interval(y, y + (g > 0), y + (g < 0)) for g in gains])
+    assert 0.91 < np.mean((low < truth) & (truth < high)) < 1
+
+
 def test_under_the_null_no_test_rejects_too_often():
     n_seeds, rejections = 400, []
+    interval, bound = cache(ev.confidence_interval), ev.chance_bound(60)
     for seed in range(n_seeds):
         rng = np.random.default_rng(seed)
         y, rare = np.arange(60) % 2, (np.arange(60) % 6 == 0).astype(int)
         errors = rng.random((2, 60)) < 0.3
-        low, high = ev.confidence_interval(int(np.sum(~errors[0])), 60)
-        bits = [ev.posterior_bits(rng.dirichlet([1, 1], 60)) for _ in range(2)]
+        low, high = interval(int(np.sum(~errors[0])), 60)
+        bits = ev.posterior_bits(rng.dirichlet([1, 1], 120)).reshape(2, 60)
         rejections.append(
             [
                 ev.mcnemar_test(y, *(y ^ errors)) < 0.05,
                 balanced_paired_test(rare, *(rare ^ errors)) < 0.05,
                 ev.ks_test(*bits) < 0.05,
                 not low <= 0.7 <= high,
-                np.mean(rng.integers(2, size=60) == y) > ev.chance_bound(60),
+                np.mean(rng.integers(2, size=60) == y) > bound,
                 _wilcoxon(rng.integers(-4, 5, 7) / 45) < 0.05,
             ]
         )
@@ -77,6 +88,16 @@ def test_bad_input_is_refused(call):
         call()
 
 
+@pytest.mark.parametrize("side", ["two-sided", "greater"])
+def test_signed_ranks_match_scipy_with_and_without_ties(side):
+    for values, method in (
+        (np.array([1, 1, -1, 0, 2, 3, 3]), stats.PermutationMethod()),
+        (np.random.default_rng(0).normal(-0.3, 1, 20), "exact"),
+    ):
+        expected = stats.wilcoxon(values[values != 0], alternative=side, method=method).pvalue
+        assert _wilcoxon(values, side) == pytest.approx(expected)
+
+
 def test_holm_by_hand():
     np.testing.assert_allclose(holm([0.04, np.nan, 0.01, 0.03]), [0.06, np.nan, 0.03, 0.06])
 
@@ -94,6 +115,10 @@ def test_auc_and_its_variance_are_delongs():
     gain = wins[1] - wins[0]
     error = np.sqrt(gain.mean(axis=1).var(ddof=1) / 30 + gain.mean(axis=0).var(ddof=1) / 90)
     assert first.paired_test(second) == pytest.approx(2 * stats.t.sf(abs(gain.mean()) / error, 29))
+    assert second.paired_interval(first) == pytest.approx(
+        stats.t.interval(0.95, 29, gain.mean(), error)
+    )
+    assert auc_of(y, y).paired_interval(auc_of(y, 2 * y))[1] == pytest.approx(1 - 0.05 ** (1 / 30))
 
 
 def test_auc_intervals_cover_and_tests_hold_their_level():

@@ -1,23 +1,44 @@
+import multiprocessing
 import os
 import shutil
+from functools import cache, partial
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import pytest
 from helpers import csp_lda
+from report_fixtures import undrawn as undrawn
+from scipy import stats
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import FunctionTransformer
 
 import mne_adaptive as ma
-from mne_adaptive.evaluation import _subject, compare_study
+from mne_adaptive.evaluation import _subject, _workers, compare_study
 from mne_adaptive.io._manifest import read_manifest
 
 
-def record(path, seed, n_channels=8):
+@cache
+def simulated(seed, n_channels):
     options = dict(n_channels=n_channels, sfreq=80.0, effect=0.5, gains=0.3)
-    ma.simulation.simulate_motor_imagery(16, seed=seed, **options).save(path, overwrite=True)
+    return ma.simulation.simulate_motor_imagery(12, seed=seed, **options)
+
+
+def record(path, seed, n_channels=3):
+    simulated(seed, n_channels).save(path, overwrite=True)
     return path
+
+
+@pytest.fixture(scope="module")
+def start_method():
+    """Workers fork from a process that has done the imports, which take seconds each time."""
+    if "forkserver" not in multiprocessing.get_all_start_methods():
+        return "spawn"
+    multiprocessing.set_forkserver_preload(["mne_adaptive.evaluation", "distributed", "pytest"])
+    process = multiprocessing.get_context("forkserver").Process()
+    process.start()
+    process.join()
+    return "forkserver"
 
 
 @pytest.fixture
@@ -28,7 +49,7 @@ def subjects(tmp_path):
     }
 
 
-def test_a_failure_stops_no_other(subjects, tmp_path):
+def test_a_failure_stops_no_other(subjects, tmp_path, undrawn):
     subjects["gone"] = (tmp_path / "<b>.fif", subjects["a"][1])
     subjects["leaky"] = (subjects["a"][0], subjects["a"][0])
     serial = compare_study("csp-lda", subjects)
@@ -38,6 +59,10 @@ def test_a_failure_stops_no_other(subjects, tmp_path):
     table = serial.to_data_frame()
     assert serial.summary[2]["auc"] == pytest.approx(
         table[table["mode"] == "label-free"].auc.mean()
+    )
+    static, _, free = table.balanced_accuracy.to_numpy().reshape(3, 3).T
+    assert [serial.summary[2][f"difference_ci_{end}"] for end in ("low", "high")] == pytest.approx(
+        stats.ttest_rel(free, static).confidence_interval()
     )
     serial.to_report().save(tmp_path / "a.html", open_browser=False)
     page = (tmp_path / "a.html").read_text(encoding="utf-8")
@@ -61,23 +86,33 @@ def fatal_decoder(folder):
 
 
 @pytest.mark.parametrize("workers", ["processes", "dask"])
-def test_a_subject_whose_worker_dies_is_retried_once(subjects, tmp_path, workers):
+def test_a_subject_whose_worker_dies_is_retried_once(
+    subjects, tmp_path, workers, start_method, monkeypatch
+):
     for name, n_channels in (("always", 7), ("once", 6)):
         files = [tmp_path / f"{name}{day}_raw.fif" for day in (0, 1)]
         subjects = {name: [record(f, k, n_channels) for k, f in enumerate(files)], **subjects}
     decoder = fatal_decoder(tmp_path)
     if workers == "processes":
+        pool = partial(
+            _workers.ProcessPoolExecutor, context=multiprocessing.get_context(start_method)
+        )
+        monkeypatch.setattr(_workers, "ProcessPoolExecutor", pool)
         study = compare_study(decoder, subjects, n_jobs=2)
     else:
         distributed = pytest.importorskip("distributed")
-        with distributed.LocalCluster(
-            1,
-            threads_per_worker=1,
-            host="127.0.0.1",
-            dashboard_address=None,
-            worker_dashboard_address="127.0.0.1:0",
-            scheduler_kwargs={"dashboard": False, "dashboard_address": "127.0.0.1:0"},
-        ) as cluster:
+        method = {"distributed.worker.multiprocessing-method": start_method}
+        with (
+            pytest.importorskip("dask").config.set(method),
+            distributed.LocalCluster(
+                1,
+                threads_per_worker=1,
+                host="127.0.0.1",
+                dashboard_address=None,
+                worker_dashboard_address="127.0.0.1:0",
+                scheduler_kwargs={"dashboard": False, "dashboard_address": "127.0.0.1:0"},
+            ) as cluster,
+        ):
             study = compare_study(decoder, subjects, scheduler=cluster.scheduler_address)
     assert list(study.failures) == ["always"]
     assert "worker died" in study.failures["always"]
@@ -86,6 +121,11 @@ def test_a_subject_whose_worker_dies_is_retried_once(subjects, tmp_path, workers
     del subjects["always"]
     serial = compare_study(decoder, subjects)
     pd.testing.assert_frame_equal(study.to_data_frame(), serial.to_data_frame())
+
+
+def test_a_job_runs_in_a_new_process():
+    ((name, pid),) = _workers.run_jobs({"a": os.getpid}, 2, None)
+    assert name == "a" and pid not in (os.getpid(), _workers._DIED)
 
 
 def test_an_edited_function_is_run_again(subjects, tmp_path):
@@ -138,7 +178,7 @@ def test_resumes_but_never_reuses_a_stale_result(subjects, tmp_path, monkeypatch
     os.utime(record(path, 99), ns=times)  # same name, size and date
     assert run().reused == ["a", "<i>c</i>"]
     assert run(band=(8, 30)).reused == []
-    assert run(csp_lda(n_components=4), band=(8, 30)).reused == []
+    assert run(csp_lda(n_components=2), band=(8, 30)).reused == []
     for kept in (tmp_path / "cache").iterdir():
         kept.write_text("{")
     assert not run().failures
