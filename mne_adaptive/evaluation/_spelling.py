@@ -36,7 +36,7 @@ class SpellingResult:
         run, found, revised = self.run, self.selections, self.run.estimator.revised_
         assert run.n_flashes is not None and run.probabilities is not None
         lines = [
-            f"{len(revised)} selections, decided after {run.n_flashes.mean():.1f} flashes on "
+            f"Selections: {len(revised)}, decided after {run.n_flashes.mean():.1f} flashes on "
             f"average, with a mean probability of {run.probabilities.max(axis=1).mean():.2f}.",
             f"Typed:   {''.join(run.predictions)}",
             f"Revised: {''.join(revised)}",

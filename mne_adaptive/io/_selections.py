@@ -1,9 +1,9 @@
 """From a speller's recordings to its selections."""
 
 import re
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import mne
@@ -22,6 +22,7 @@ from ._settings import Preprocessing
 
 _CODE = re.compile(r"(?:Stimulus/)?(?:S ?)?0*([1-9]\d*)")  # also as BrainVision writes it
 _MOST_ROUNDS = 50  # nobody attends to one symbol for longer
+_SHORT_PAUSE = 2.5  # times the usual gap; a lost marker leaves twice that
 
 
 @dataclass(frozen=True)
@@ -39,6 +40,8 @@ def read_selections(
 ) -> Selections:
     """Split at the pauses, or after every ``n_rounds``; a new file begins a new selection."""
     recordings = open_runs(sources, settings)
+    if settings.stim_channel is None and (channel := _contested_channel(recordings, n_codes)):
+        recordings = open_runs(sources, replace(settings, stim_channel=(channel,)))
     events = _flash_markers(recordings, n_codes, settings.events)
     runs = with_trials(recordings, events)
     cut, parts = cut_each(runs, Standard(runs), events, settings)
@@ -67,6 +70,19 @@ def read_selections(
         pace,
         summary_lines(recordings, parts, events),
     )
+
+
+def _contested_channel(recordings: list[Recording], n_codes: int) -> str | None:
+    """The flashes' trigger channel, if another uses some of their codes, as for the targets."""
+    codes: dict[str, set[str]] = defaultdict(set)
+    for recording in recordings:
+        for marker in recording.markers:
+            if marker.source:
+                codes[marker.source].add(marker.name.removeprefix(f"{marker.source}/"))
+    flashes = {str(code) for code in range(1, n_codes + 1)}
+    shares = sorted((len(own & flashes), channel) for channel, own in codes.items())
+    is_contested = len(shares) > 1 and 0 < shares[-2][0] < shares[-1][0]
+    return shares[-1][1] if is_contested else None
 
 
 def _flash_markers(
@@ -118,9 +134,25 @@ def _starts(
             )
         return list(range(0, len(onsets), n_rounds * n_codes))
     starts = selection_starts(onsets.tolist(), sfreq)
+    starts = _short_pauses(onsets, starts, n_codes)
     if (longest := np.diff([*starts, len(onsets)]).max()) > _MOST_ROUNDS * n_codes:
         warn(
             f"{name}: {longest} flashes come with no pause. If they spell more than one symbol, "
             "give --rounds."
         )
     return starts
+
+
+def _short_pauses(onsets: Array, starts: list[int], n_codes: int) -> list[int]:
+    """Add pauses too short for a stream to trust, if they give equal selections of several rounds.
+
+    A gap that a lost marker leaves, or one after every round, does not.
+    """
+    gaps = np.diff(onsets)
+    if not len(gaps):
+        return starts
+    more = sorted({*starts, *(np.flatnonzero(gaps > _SHORT_PAUSE * np.median(gaps)) + 1).tolist()})
+    rounds = np.rint(np.diff([*more, len(onsets)]) / n_codes)
+    # The recording may end within the last.
+    is_regular = rounds[0] > 1 and np.all(rounds[:-1] == rounds[0]) and rounds[-1] <= rounds[0]
+    return more if is_regular and (len(more) > 2 or rounds[-1] == rounds[0]) else starts
