@@ -15,7 +15,7 @@ from ._stored import stored
 from ._toeplitz import cross_spectra, spatial_covariance, toeplitz_matrix
 
 _MEMORY = 2000  # flashes
-_STRANGER = 100  # flashes that another day's or person's noise is worth
+_STRANGER = 30  # flashes that another day's or person's noise is worth
 # These two bound the cost, whatever the number of channels.
 _MOST_COMPONENTS = 20
 _MOST_SHAPES = 160

@@ -2,6 +2,8 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -60,7 +62,7 @@ class Spelling:
         for seen in range(first, len(flashes) + 1):
             n = usable[seen - 1]
             if n >= FEWEST_FLASHES and (self.looks_after(seen) or seen == len(flashes)):
-                judge = self._hearing(sound[:n]) if self.space is None else self
+                judge = self._judge(sound[:n])
                 scores = _symbol_scores(judge._log_odds(judge.contrasts(sound[:n])))
             yield scores
 
@@ -75,7 +77,7 @@ class Spelling:
         """After one more selection."""
         sound, new = self._sound(flashes), self.contrasts(flashes)
         heard = self._hearing(sound) if new.counts.any() else self
-        log_odds = (heard if self.space is None else self)._log_odds(new)
+        log_odds = (self if self.recent and self.space else heard)._log_odds(new)
         if label is not None:
             log_odds[:, np.arange(log_odds.shape[1]) != label] = -np.inf
         share = self.lit_share
@@ -148,6 +150,23 @@ class Spelling:
         noise = noise if self.noise is None else self.noise.joined(noise)
         space = FlashSpace.of(noise, self.times)
         return replace(self, noise=noise, space=space, belief=self._prior(space).belief())
+
+    def _judge(self, sound: Flashes) -> "Spelling":
+        """A first selection is judged in its own noise: a calibration's may be unlike it."""
+        if self.space is None:
+            return self._hearing(sound)
+        if self.recent or not (n := len(sound) - len(sound) % _FIRST_LOOKS):
+            return self
+        features, judge = self._last_judge[0]
+        if not np.array_equal(features, sound.features[:n]):
+            judge = self._hearing(sound[:n])
+            self._last_judge[0] = sound.features[:n], judge
+        return judge
+
+    @cached_property
+    def _last_judge(self) -> list[tuple[Any, Any]]:
+        """A stream asks after every flash, and hearing takes longer than judging."""
+        return [(np.zeros(0), None)]
 
     def _prior(self, space: FlashSpace) -> Prior:
         if self.start is None:

@@ -8,20 +8,23 @@ white noise of variance ``count``. After the last symbol comes one more choice: 
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import expit
+from scipy.special import expit, logsumexp
 
 from ._linalg import Array
 from ._stored import stored
 
 N_TEXTS = 64
 _SWEEPS = 2
+# Texts that begin anew at each revision, and the log odds by which one must beat all samples to
+# replace them: more than chance gives one sample over others of the same posterior.
+_RIVALS, _RIVALS_LEAD = 8, 8.0
 _AWAY = 0.2  # prior probability; so generous that noise rarely passes for a symbol
 _GAINS = (0.5, 1.0)  # attention varies between selections
 # The response's squared size in one flash, in units of the noise: log-normal about the usual.
 _USUAL_STRENGTH = 3.0
 _STRENGTHS = 2.0 ** np.arange(-3, 6)
 # How much of a calibration's response there is today; the rest is new.
-_KINSHIPS = np.array([0.0, 0.5, 0.8, 1.0])
+_KINSHIPS = np.array([0.0, 0.3, 0.6, 1.0])
 _ALWAYS_NEW = 0.1
 # Log odds that a response is the target's and not its negative, if the mean of all flashes holds
 # just the half of it that their targets add. That mean is weak evidence, hence also the most.
@@ -72,6 +75,12 @@ class Prior:
 
     def drawn(self, totals: Array, counts: Array, rng: np.random.Generator) -> Belief:
         """One component for each text, by how well it explains that text's contrasts."""
+        log_odds, components = self.weighed(totals, counts)
+        chosen = _draw(normalised(log_odds, axis=1), rng)
+        return Belief(components.means[chosen], components.variances[chosen])
+
+    def weighed(self, totals: Array, counts: Array) -> tuple[Array, Belief]:
+        """Each text's and component's log odds against noise, and the components."""
         start = np.zeros_like(self.variances) if self.start is None else self.start
         kinships = _KINSHIPS[:1] if self.start is None else _KINSHIPS
         strength, kinship = (grid.ravel() for grid in np.meshgrid(_STRENGTHS, kinships))
@@ -81,8 +90,7 @@ class Prior:
         spread = 1 + counts * variances
         fit = (variances * totals**2 + means * (2 * totals - counts * means)) / spread
         log_odds = (np.sum(fit - np.log(spread), axis=2) - np.log(strength) ** 2) / 2
-        chosen = _draw(normalised(log_odds, axis=1), rng)
-        return Belief(means[chosen], variances[chosen])
+        return log_odds, Belief(means, variances)
 
     def belief(self) -> Belief:
         """Before any selection."""
@@ -112,19 +120,41 @@ def revised(
     ``labels`` is -1 where unknown, and ``settled`` sums the contrasts and counts of older
     selections. Returns the texts, each choice's probability, and the beliefs.
     """
-    texts, rows = np.where(labels < 0, texts, labels), np.arange(len(labels))
+    n_texts, rows = len(texts), np.arange(len(labels))
     adds, adds_count = np.pad(contrasts, ((0, 0), (0, 1), (0, 0))), np.pad(counts, ((0, 0), (0, 1)))
-    totals = settled[0] + adds[rows, texts].sum(axis=1)
-    n = settled[1] + adds_count[rows, texts].sum(axis=1)
-    shares = 1.0 * (labels[:, None] == np.arange(adds.shape[1]))
-    for _ in range(_SWEEPS if (labels < 0).any() else 0):
-        belief = prior.drawn(totals, n, rng)
-        for k in rows[labels < 0]:
-            totals, n = totals - adds[k, texts[:, k]], n - adds_count[k, texts[:, k]]
-            each = normalised(belief.updated(totals, n).log_odds(contrasts[k], counts[k]), axis=1)
-            texts[:, k], shares[k] = _draw(each, rng), each.mean(axis=0)
-            totals, n = totals + adds[k, texts[:, k]], n + adds_count[k, texts[:, k]]
-    return texts, shares, prior.drawn(totals, n, rng).updated(totals, n)
+
+    def swept(texts: Array) -> tuple[Array, Array, Array, Array]:
+        texts = np.where(labels < 0, texts, labels)
+        totals = settled[0] + adds[rows, texts].sum(axis=1)
+        n = settled[1] + adds_count[rows, texts].sum(axis=1)
+        shares = 1.0 * (labels[:, None] == np.arange(adds.shape[1]))
+        for _ in range(_SWEEPS if (labels < 0).any() else 0):
+            belief = prior.drawn(totals, n, rng)
+            for k in rows[labels < 0]:
+                totals, n = totals - adds[k, texts[:, k]], n - adds_count[k, texts[:, k]]
+                log_odds = belief.updated(totals, n).log_odds(contrasts[k], counts[k])
+                each = normalised(log_odds, axis=1)
+                texts[:, k], shares[k] = _draw(each, rng), each[:n_texts].mean(axis=0)
+                totals, n = totals + adds[k, texts[:, k]], n + adds_count[k, texts[:, k]]
+        return texts, shares, totals, n
+
+    texts, shares, totals, n = swept(np.vstack([texts, _rivals(contrasts, counts, prior)]))
+    # One choice at a time cannot leave a wrong text that agrees with itself.
+    choices = np.where(texts < counts.shape[1], (1 - _AWAY) / counts.shape[1], _AWAY)
+    fits = logsumexp(prior.weighed(totals, n)[0], axis=1) + np.log(choices).sum(axis=1)
+    if fits.max() > fits[:n_texts].max() + _RIVALS_LEAD:
+        texts, shares, totals, n = swept(np.tile(texts[fits.argmax()], (n_texts, 1)))
+    totals, n = totals[:n_texts], n[:n_texts]
+    return texts[:n_texts], shares, prior.drawn(totals, n, rng).updated(totals, n)
+
+
+def _rivals(contrasts: Array, counts: Array, prior: Prior) -> Array:
+    """Texts that know only the clearest symbol of one of the latest selections."""
+    latest = np.arange(len(counts))[-_RIVALS:]
+    sizes = contrasts[latest] ** 2 @ prior.variances / np.where(counts > 0, counts, np.inf)[latest]
+    texts = np.full((len(latest), len(counts)), counts.shape[1])
+    texts[np.arange(len(latest)), latest] = sizes.argmax(axis=1)
+    return texts
 
 
 def opposites(lit: Array) -> Array | None:
