@@ -247,7 +247,7 @@ class StreamDecoder(Saveable):
         Parameters
         ----------
         raw : Raw | list of Raw
-            Unfiltered, such as a minute of rest.
+            Unfiltered. Worth it only for a decoder that stays frozen after a large drift.
         verbose : bool | str | int | None
             MNE's log level for this call.
 
