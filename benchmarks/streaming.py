@@ -18,9 +18,10 @@ ADAPT_AN_HOUR = """
 import sys, mne, mne_adaptive as ma
 def megabytes(field):
     return int(open("/proc/self/status").read().split(field)[1].split()[0]) / 1024
-before = megabytes("VmRSS:")
 mne.set_log_level("error")
-ma.read_decoder(sys.argv[1]).adapt(mne.io.read_raw(sys.argv[2]))
+decoder, raw = ma.read_decoder(sys.argv[1]), mne.io.read_raw(sys.argv[2])  # imports are lazy
+before = megabytes("VmRSS:")
+decoder.adapt(raw)
 print(megabytes("VmHWM:") - before)
 """
 
@@ -83,7 +84,7 @@ def table():
         streams.append(stream)
     names = ["Times faster than real time", "Median latency (ms)", "99th percentile (ms)"]
     yield from zip(
-        [*names, "adapt on an hour's file: peak above the import (MB)"], *columns, strict=True
+        [*names, "adapt on an hour's file: extra memory at the peak (MB)"], *columns, strict=True
     )
     start, end = _eight_hours(streams[1].set_params(step=1.0).reset(), second.get_data())
     yield "Memory growth from hour 1 to hour 8 (MB)", "", f"{end - start:.1f}"
