@@ -115,10 +115,10 @@ def _at_most_once(key: str, job: Callable[[], Any]) -> Any:
 
     with _ONE_AT_A_TIME:
         begun = Event(key)
+        if begun.is_set():  # and stays set: this answer too may be lost, and asked for again
+            return _DIED
+        begun.set()
         try:
-            if begun.is_set():
-                return _DIED
-            begun.set()
             return job()
         finally:
             begun.clear()

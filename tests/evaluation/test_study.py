@@ -1,6 +1,7 @@
 import multiprocessing
 import os
 import shutil
+import threading
 from functools import cache, partial
 from pathlib import Path
 
@@ -121,6 +122,14 @@ def test_a_subject_whose_worker_dies_is_retried_once(
     del subjects["always"]
     serial = compare_study(decoder, subjects)
     pd.testing.assert_frame_equal(study.to_data_frame(), serial.to_data_frame())
+
+
+def test_a_fatal_job_stays_dead_however_often_dask_reruns_it(monkeypatch):
+    begun = threading.Event()
+    monkeypatch.setattr(pytest.importorskip("distributed"), "Event", lambda key: begun)
+    assert [_workers._at_most_once("key", begun.is_set) for _ in range(2)] == [True, True]
+    begun.set()  # as a worker leaves it that dies in the job
+    assert [_workers._at_most_once("key", os.getpid) for _ in range(2)] == [_workers._DIED] * 2
 
 
 def test_a_job_runs_in_a_new_process():
