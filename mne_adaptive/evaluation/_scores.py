@@ -45,7 +45,8 @@ def score_runs(results: dict[Key, ReplayResult], score: str | None = None) -> tu
     tested, intervals, p_values = zip(*map(against_baseline, keys), strict=True)
     for key, name, interval, p_value in zip(keys, tested, intervals, holm(p_values), strict=True):
         result, auc = results[key], aucs[key]
-        rows[key] = row = {"decoder": key[0], "mode": key[1], "sees": MODES[key[1]]}
+        row: Row = {"decoder": key[0], "mode": key[1], "sees": MODES[key[1]]}
+        rows[key] = row
         row |= _regression(result) if score == "r2" else _classification(labels, result, auc)
         row |= {"n_trials": len(labels), "p_value": float(p_value), "tested": name}
         if score != "r2":

@@ -62,7 +62,7 @@ def _are_counted(epochs: Any) -> bool:
     """Whether the events count trials, as those of an EpochsArray do, and not samples."""
     steps = np.diff(epochs.events[:, 0])
     counting = (np.abs(steps) == 1) | (steps == np.diff(epochs.selection))
-    return 2 * np.count_nonzero(counting) >= max(len(steps), 1)
+    return 2 * int(np.count_nonzero(counting)) >= max(len(steps), 1)
 
 
 def _event_times(epochs: Any) -> Array:

@@ -41,7 +41,9 @@ def plot_responses(
 
     mapped = sum(map(has_position, info["chs"])) > 1
     fig = plt.figure(figsize=(9, 7.5 if mapped else 3), layout="constrained")
-    top, bottom = fig.subfigures(2, height_ratios=(1, 1.9)) if mapped else (fig, fig)
+    top, bottom = (
+        fig.subfigures(2, height_ratios=(1, 1.9), squeeze=False)[:, 0] if mapped else (fig, fig)
+    )
     strongest = np.argsort(-np.sum(waves[2] ** 2, axis=0))[:_N_CHANNELS]
     panels = top.subplots(1, len(strongest), sharey=True, squeeze=False)[0]
     for ax, channel in zip(panels, strongest, strict=True):
